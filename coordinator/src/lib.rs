@@ -1,0 +1,1 @@
+//! Membership, jobs, and the driver that feeds the core from workers.

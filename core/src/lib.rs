@@ -1,0 +1,1 @@
+//! Bit planes, rounds and tie methods, with no I/O.

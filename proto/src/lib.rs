@@ -1,0 +1,1 @@
+//! The sonik.v1 protocol, its wire packing and its transport.

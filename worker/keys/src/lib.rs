@@ -1,0 +1,1 @@
+//! Encodes key columns into order-preserving bits.

@@ -1,0 +1,1 @@
+//! Reads shards and writes them back with new columns.

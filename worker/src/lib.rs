@@ -1,0 +1,1 @@
+//! Serves the bit planes of shards and writes their ranks.
