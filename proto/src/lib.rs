@@ -1,1 +1,17 @@
-//! The sonik.v1 protocol, its wire packing and its transport.
+//! The `sonik.v1` protocol, its wire packing and its transport.
+//!
+//! The .proto files are a supported interface. This crate's Rust items are internal to sonik.
+
+mod fault;
+pub mod transport;
+
+pub use fault::{Fault, FaultKind};
+
+/// The messages and services generated from `sonik/v1/*.proto`.
+#[allow(missing_docs, clippy::all)]
+pub mod v1 {
+    tonic::include_proto!("sonik.v1");
+}
+
+/// The encoded descriptors of [`v1`], for gRPC reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
