@@ -3,9 +3,11 @@
 //! The .proto files are a supported interface. This crate's Rust items are internal to sonik.
 
 mod fault;
+mod natural_order;
 pub mod transport;
 
 pub use fault::{Fault, FaultKind};
+pub use natural_order::natural_order;
 
 /// The messages and services generated from `sonik/v1/*.proto`.
 #[allow(missing_docs, clippy::all)]
