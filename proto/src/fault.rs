@@ -29,6 +29,8 @@ pub enum FaultKind {
     NotFound,
     /// A name or a result that is already taken.
     Conflict,
+    /// A job or worker is not in a state that allows the call.
+    WrongState,
     /// A peer that is away, silent or restarted. The same work may succeed later.
     Unavailable,
     /// A shard changed while it was being ranked.
@@ -50,11 +52,12 @@ pub enum FaultKind {
 }
 
 /// Each kind's `google.rpc.ErrorInfo` reason and status code.
-const ON_THE_WIRE: [(FaultKind, &str, Code); 13] = [
+const ON_THE_WIRE: [(FaultKind, &str, Code); 14] = [
     (FaultKind::Usage, "USAGE", Code::InvalidArgument),
     (FaultKind::BadInput, "BAD_INPUT", Code::FailedPrecondition),
     (FaultKind::NotFound, "NOT_FOUND", Code::NotFound),
     (FaultKind::Conflict, "CONFLICT", Code::AlreadyExists),
+    (FaultKind::WrongState, "WRONG_STATE", Code::FailedPrecondition),
     (FaultKind::Unavailable, "UNAVAILABLE", Code::Unavailable),
     (FaultKind::ShardChanged, "SHARD_CHANGED", Code::Aborted),
     (FaultKind::Exhausted, "EXHAUSTED", Code::ResourceExhausted),

@@ -3,7 +3,11 @@
 //! The .proto files are a supported interface. This crate's Rust items are internal to sonik.
 
 mod fault;
+mod jobs;
+pub mod monitor;
+pub mod names;
 mod natural_order;
+pub mod security;
 pub mod transport;
 
 pub use fault::{Fault, FaultKind};
@@ -14,6 +18,9 @@ pub use natural_order::natural_order;
 pub mod v1 {
     tonic::include_proto!("sonik.v1");
 }
+
+/// The version that a worker states when it registers.
+pub const PROTOCOL_VERSION: u32 = 1;
 
 /// The encoded descriptors of [`v1`], for gRPC reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));

@@ -1,5 +1,10 @@
 //! The HTTP/2 settings that every client and server shares, and a pipe for two ends in one process.
 
+mod dialer;
+mod limits;
+mod listener;
+mod socket;
+
 use std::{io, time::Duration};
 
 use hyper_util::rt::TokioIo;
@@ -12,10 +17,20 @@ use tonic::{
     transport::{Channel, Endpoint, Server},
 };
 
+pub use self::{
+    dialer::{Address, Dialer},
+    limits::{Backoff, Outlet, Replies, replies, within},
+    listener::Listener,
+    socket::Socket,
+};
+
 /// Wide enough that a round of planes or ranks is not held up for acknowledgements on a slow link.
 const WINDOW_BYTES: u32 = 16 << 20;
 const FRAME_BYTES: u32 = 256 << 10;
 const CONNECT_LIMIT: Duration = Duration::from_secs(5);
+/// Pings find a connection whose other end has vanished without closing it.
+const PING_INTERVAL: Duration = Duration::from_secs(10);
+const PING_LIMIT: Duration = Duration::from_secs(20);
 const PIPE_BYTES: usize = 512 << 10;
 
 /// A channel that presents its bearer token, if it has one, with every call.

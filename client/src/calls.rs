@@ -1,0 +1,126 @@
+//! One method for each call of the Coordinator service.
+
+use std::time::Duration;
+
+use futures::{StreamExt, stream, stream::BoxStream};
+use sonik_proto::{
+    Fault,
+    transport::{Link, within},
+    v1::{self, coordinator_client::CoordinatorClient},
+};
+use tonic::{Response, Status, Streaming};
+use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
+
+use crate::Credentials;
+
+/// How long an answer may take. A watched job is sent several times as often.
+const ANSWER_LIMIT: Duration = Duration::from_secs(20);
+/// Ranks come from a worker's disk, by way of the coordinator.
+const FETCH_IDLE_LIMIT: Duration = Duration::from_secs(300);
+
+/// A connection to a coordinator. It reconnects when it has broken, and clones share it.
+#[derive(Clone)]
+pub struct Client {
+    link: Link,
+}
+
+impl Client {
+    /// Connects to the coordinator at `url`, and fails if none answers.
+    pub async fn connect(url: &str, credentials: &Credentials) -> Result<Self, Fault> {
+        let dialer = credentials.dialer()?;
+        let address = dialer.address(url)?;
+        let client = Self::over(dialer.connect(&address, credentials.read_token()?.as_ref()).await?);
+        // A peer that wants TLS, or a certificate, accepts the connection and drops it only at the first call.
+        match client.is_ready().await {
+            Ok(_) => Ok(client),
+            Err(fault) => Err(fault.kind().fault(format!(
+                "{address} took the connection but did not answer ({fault}): \
+                 check whether it expects https://, or a client certificate (--tls-cert)"
+            ))),
+        }
+    }
+
+    /// A client over a link of sonik's own making.
+    #[doc(hidden)]
+    pub fn over(link: Link) -> Self {
+        Self { link }
+    }
+
+    /// Whether the peer takes work, by the standard health check. A worker answers this too.
+    pub async fn is_ready(&self) -> Result<bool, Fault> {
+        let health = answer(HealthClient::new(self.link.clone()).check(HealthCheckRequest::default())).await?;
+        Ok(health.status() == ServingStatus::Serving)
+    }
+
+    /// Starts a job and returns at once. [`Self::rank`] also waits for it.
+    pub async fn submit(&self, request: v1::SubmitJobRequest) -> Result<v1::Job, Fault> {
+        answer(self.service().submit_job(request)).await
+    }
+
+    /// The job now, and as it changes, until it has ended or the connection breaks.
+    pub async fn watch(&self, job: &str) -> Result<BoxStream<'static, Result<v1::Job, Fault>>, Fault> {
+        let updates = answer(self.service().watch_job(v1::WatchJobRequest { job: job.into() })).await?;
+        Ok(limited(updates, ANSWER_LIMIT))
+    }
+
+    /// One job.
+    pub async fn job(&self, job: &str) -> Result<v1::Job, Fault> {
+        answer(self.service().get_job(v1::GetJobRequest { job: job.into() })).await
+    }
+
+    /// The newest jobs, at most `limit` of them, without their reports.
+    pub async fn jobs(&self, limit: usize) -> Result<Vec<v1::Job>, Fault> {
+        let (mut jobs, mut page_token) = (Vec::new(), String::new());
+        while jobs.len() < limit {
+            let page_size = u32::try_from(limit - jobs.len()).unwrap_or(u32::MAX);
+            let page = answer(self.service().list_jobs(v1::ListJobsRequest { page_size, page_token })).await?;
+            jobs.extend(page.jobs);
+            page_token = page.next_page_token;
+            if page_token.is_empty() {
+                break;
+            }
+        }
+        Ok(jobs)
+    }
+
+    /// Stops a job, unless it is already committing or has ended in another way.
+    pub async fn cancel(&self, job: &str) -> Result<v1::Job, Fault> {
+        answer(self.service().cancel_job(v1::CancelJobRequest { job: job.into() })).await
+    }
+
+    /// The ranks of a job that succeeded, in shard order, then row order.
+    pub async fn fetch(&self, job: &str) -> Result<BoxStream<'static, Result<v1::RankBatch, Fault>>, Fault> {
+        let batches = answer(self.service().fetch_ranks(v1::FetchRanksRequest { job: job.into() })).await?;
+        Ok(limited(batches, FETCH_IDLE_LIMIT))
+    }
+
+    /// The datasets, and who holds them.
+    pub async fn datasets(&self) -> Result<Vec<v1::DatasetInfo>, Fault> {
+        Ok(answer(self.service().list_datasets(v1::ListDatasetsRequest {})).await?.datasets)
+    }
+
+    /// Every worker that the coordinator remembers, live or not.
+    pub async fn workers(&self) -> Result<Vec<v1::WorkerInfo>, Fault> {
+        Ok(answer(self.service().list_workers(v1::ListWorkersRequest {})).await?.workers)
+    }
+
+    /// Takes a worker out of the datasets that it no longer offers, and returns their names.
+    pub async fn forget_worker(&self, name: &str) -> Result<Vec<String>, Fault> {
+        Ok(answer(self.service().forget_worker(v1::ForgetWorkerRequest { name: name.into() })).await?.datasets)
+    }
+
+    fn service(&self) -> CoordinatorClient<Link> {
+        CoordinatorClient::new(self.link.clone())
+    }
+}
+
+async fn answer<T>(call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Fault> {
+    within(ANSWER_LIMIT, call).await.map(Response::into_inner)
+}
+
+fn limited<T: Send + 'static>(messages: Streaming<T>, idle_limit: Duration) -> BoxStream<'static, Result<T, Fault>> {
+    stream::try_unfold(messages, move |mut messages| async move {
+        Ok(within(idle_limit, messages.message()).await?.map(|message| (message, messages)))
+    })
+    .boxed()
+}
