@@ -2,6 +2,7 @@
 //!
 //! The .proto files are a supported interface. This crate's Rust items are internal to sonik.
 
+pub mod agreement;
 mod fault;
 mod jobs;
 pub mod monitor;
@@ -10,6 +11,7 @@ mod natural_order;
 pub mod security;
 pub mod transport;
 
+pub use agreement::{Agreement, agree};
 pub use fault::{Fault, FaultKind};
 pub use natural_order::natural_order;
 

@@ -1,7 +1,21 @@
 //! Encodes key columns into order-preserving bits.
+//!
+//! A worker [`survey`]s each key column, the coordinator picks one type from all shards' evidence
+//! ([`sonik_proto::agree`]), and the worker [encodes](Surveyed::encode) the column as that type.
 
 mod column;
 mod encoded;
+mod encoder;
+mod names;
+mod number;
+mod place;
+mod survey;
+mod syntax;
+mod typed;
+mod zone;
 
 pub use column::{Cells, Column};
 pub use encoded::{KeyPart, KeyValues};
+pub use names::check_overrides;
+pub use survey::{Surveyed, check_options, survey};
+pub use syntax::{named_columns, resolve_columns, resolve_keys};

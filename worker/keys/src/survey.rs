@@ -1,0 +1,75 @@
+//! The two steps that every key column goes through: a survey, then encoding.
+
+use arrow_array::BinaryArray;
+use arrow_buffer::{Buffer, NullBuffer};
+use sonik_proto::{
+    Fault,
+    v1::{KeyEvidence, KeyType, ValueOptions},
+};
+
+use crate::{Column, KeyPart, KeyValues, encoder::Encoder, names::forced_type, place::Place, typed};
+
+/// A key column that has been looked over, and waits for the type that all shards agree on.
+pub struct Surveyed {
+    place: Place,
+    evidence: KeyEvidence,
+    values: Box<dyn Values>,
+}
+
+/// The values of a column of one kind, as its survey left them.
+pub(crate) trait Values: Send + Sync {
+    fn encode(self: Box<Self>, agreed: &KeyType, place: &Place) -> Result<Vec<KeyPart>, Fault>;
+}
+
+/// What the survey of one kind of column yields.
+pub(crate) type Findings = (KeyEvidence, Box<dyn Values>);
+
+/// Checks the options that a survey would refuse whatever the column.
+pub fn check_options(options: &ValueOptions) -> Result<(), Fault> {
+    crate::zone::Zone::named(&options.timezone).map(drop)
+}
+
+/// Looks over a column. This blocks, and uses rayon's threads.
+pub fn survey(column: Column, options: &ValueOptions) -> Result<Surveyed, Fault> {
+    let place = Place::of(&column);
+    let forced = forced_type(options, column.field.name());
+    let (evidence, values) = typed::survey(&column.field, column.parts, forced, options, &place)?;
+    Ok(Surveyed { place, evidence: KeyEvidence { forced: forced.into(), ..evidence }, values })
+}
+
+impl Surveyed {
+    /// What the coordinator needs to know of the column to pick a type.
+    pub fn evidence(&self) -> KeyEvidence {
+        self.evidence.clone()
+    }
+
+    /// The column's keys, in row order. Their unsigned order is the values' ascending order.
+    pub fn encode(self, agreed: &KeyType) -> Result<Vec<KeyPart>, Fault> {
+        let has_family = self.evidence.family != 0;
+        if has_family && self.evidence.family != agreed.family {
+            return Err(self.place.wrong_type());
+        }
+        self.values.encode(agreed, &self.place)
+    }
+}
+
+/// A column without a value, which fits any type. It holds the length of each part.
+pub(crate) struct AllMissing(pub Vec<usize>);
+
+impl Values for AllMissing {
+    fn encode(self: Box<Self>, agreed: &KeyType, place: &Place) -> Result<Vec<KeyPart>, Fault> {
+        if agreed.width != 0 && Encoder::new(agreed).is_none() {
+            return Err(place.wrong_type());
+        }
+        let values = |rows| match agreed.width as usize {
+            0 => KeyValues::Varying(BinaryArray::new_null(rows)),
+            8 => KeyValues::Narrow(vec![0; rows].into()),
+            width => KeyValues::Wide { width, bytes: Buffer::from_vec(vec![0u8; rows * width]) },
+        };
+        Ok(self
+            .0
+            .iter()
+            .map(|&rows| KeyPart { values: values(rows), present: Some(NullBuffer::new_null(rows)) })
+            .collect())
+    }
+}

@@ -1,0 +1,89 @@
+//! Ordered dictionaries, whose keys are their categories' positions.
+
+use std::collections::{HashMap, HashSet};
+
+use arrow_array::{Array, ArrayRef, cast::AsArray};
+use arrow_schema::DataType;
+use sonik_proto::{
+    Fault,
+    v1::{Categories, Encoding, Family, KeyEvidence, KeyType},
+};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{cast_part, text};
+use crate::{
+    KeyPart, KeyValues,
+    place::Place,
+    survey::{Findings, Values},
+};
+
+/// The position of each category in the order that the shards agreed on.
+pub(crate) struct Positions(HashMap<u64, u64>);
+
+impl Positions {
+    pub(crate) fn new(agreed: &KeyType) -> Option<Self> {
+        let valid = agreed.encoding() == Encoding::Category && agreed.width == 8;
+        let categories = agreed.categories.as_ref().filter(|_| valid)?;
+        Some(Self(categories.hashes.iter().copied().zip(0..).collect()))
+    }
+
+    pub(crate) fn of(&self, category: &str) -> Option<u64> {
+        self.0.get(&xxh3_64(category.as_bytes())).copied()
+    }
+}
+
+struct Coded {
+    /// Each dictionary array, with the index of its dictionary.
+    parts: Vec<(ArrayRef, usize)>,
+    /// The hash of each entry that is not null.
+    dictionaries: Vec<Vec<Option<u64>>>,
+}
+
+pub(super) fn survey(parts: &[ArrayRef], place: &Place) -> Result<Findings, Fault> {
+    let mut coded = Coded { parts: Vec::new(), dictionaries: Vec::new() };
+    let mut previous: Option<&ArrayRef> = None;
+    for part in parts {
+        let entries = part.as_any_dictionary_opt().ok_or_else(|| place.wrong_type())?.values();
+        if previous.is_none_or(|previous| !previous.to_data().ptr_eq(&entries.to_data())) {
+            coded.dictionaries.push(hashes(entries, place)?);
+        }
+        previous = Some(entries);
+        coded.parts.push((part.clone(), coded.dictionaries.len() - 1));
+    }
+    let mut categories = Vec::new();
+    for dictionary in &coded.dictionaries {
+        let mut seen = HashSet::new();
+        let list =
+            Categories { hashes: dictionary.iter().flatten().copied().filter(|&hash| seen.insert(hash)).collect() };
+        if !categories.contains(&list) {
+            categories.push(list);
+        }
+    }
+    Ok((KeyEvidence { family: Family::Category.into(), categories, ..KeyEvidence::default() }, Box::new(coded)))
+}
+
+fn hashes(entries: &ArrayRef, place: &Place) -> Result<Vec<Option<u64>>, Fault> {
+    let is_text = text::holds(entries.data_type());
+    let entries = if is_text { entries.clone() } else { cast_part(entries, &DataType::Utf8, place)? };
+    Ok(text::to_binary(vec![entries], place)?.iter().flatten().map(|entry| entry.map(xxh3_64)).collect())
+}
+
+impl Values for Coded {
+    fn encode(self: Box<Self>, agreed: &KeyType, place: &Place) -> Result<Vec<KeyPart>, Fault> {
+        let Positions(positions) = Positions::new(agreed).ok_or_else(|| place.wrong_type())?;
+        let position = |hash: &Option<u64>| hash.map_or(Some(0), |hash| positions.get(&hash).copied());
+        let tables: Option<Vec<Vec<u64>>> =
+            self.dictionaries.iter().map(|hashes| hashes.iter().map(position).collect()).collect();
+        let tables = tables.ok_or_else(|| place.wrong_type())?;
+        let encode = |(part, dictionary): (ArrayRef, usize)| {
+            let table = &tables[dictionary];
+            let keys = if table.is_empty() {
+                vec![0; part.len()]
+            } else {
+                part.as_any_dictionary().normalized_keys().into_iter().map(|entry| table[entry]).collect()
+            };
+            Ok(KeyPart { values: KeyValues::Narrow(keys.into()), present: part.logical_nulls() })
+        };
+        place.encode_parts(self.parts, |(part, _)| part.len(), encode)
+    }
+}

@@ -1,0 +1,77 @@
+//! Columns that come with an Arrow type.
+
+mod category;
+mod exact;
+mod float;
+mod integers;
+mod text;
+mod words;
+
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::{DataType, Field};
+use rayon::prelude::*;
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{KeyEvidence, ValueOptions, ValueType},
+};
+
+use crate::{
+    place::Place,
+    survey::{AllMissing, Findings},
+};
+
+pub(crate) fn survey(
+    field: &Field,
+    parts: Vec<ArrayRef>,
+    forced: ValueType,
+    options: &ValueOptions,
+    place: &Place,
+) -> Result<Findings, Fault> {
+    let value_type = value_type(field.data_type());
+    let mut type_name = value_type.to_string();
+    let (evidence, values) = if parts.iter().all(|part| part.logical_null_count() == part.len()) {
+        all_missing(&parts)
+    } else if field.dict_is_ordered() == Some(true) && forced == ValueType::Unspecified {
+        type_name = format!("an ordered dictionary of {type_name}");
+        category::survey(&parts, place)?
+    } else if text::holds(value_type) {
+        text::survey(parts, place)?
+    } else if value_type.is_floating() {
+        let plain = if *value_type == DataType::Float16 { &DataType::Float32 } else { value_type };
+        float::survey(cast(parts, plain, place)?, options.nan_largest)
+    } else if let Some(unit) = exact::Unit::of(value_type) {
+        let plain = if *value_type == DataType::Boolean { &DataType::UInt8 } else { value_type };
+        exact::survey(cast(parts, plain, place)?, unit, options, place)?
+    } else {
+        let reason = format!("is {type_name}, which has no order. Rank by a column of numbers, dates or text");
+        return Err(place.fault(FaultKind::BadInput, reason));
+    };
+    Ok((KeyEvidence { type_name, ..evidence }, values))
+}
+
+/// The type of the values, however they are packed.
+pub(crate) fn value_type(data_type: &DataType) -> &DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => value_type(values),
+        DataType::RunEndEncoded(_, values) => value_type(values.data_type()),
+        plain => plain,
+    }
+}
+
+pub(crate) fn cast(parts: Vec<ArrayRef>, to: &DataType, place: &Place) -> Result<Vec<ArrayRef>, Fault> {
+    if parts.iter().all(|part| part.data_type() == to) {
+        return Ok(parts);
+    }
+    parts.into_par_iter().map(|part| cast_part(&part, to, place)).collect()
+}
+
+fn cast_part(part: &dyn Array, to: &DataType, place: &Place) -> Result<ArrayRef, Fault> {
+    // By default a value that cannot be cast would turn into a null.
+    let options = arrow_cast::CastOptions { safe: false, ..Default::default() };
+    arrow_cast::cast_with_options(part, to, &options)
+        .map_err(|error| place.fault(FaultKind::BadInput, format!("cannot be read as {to}: {error}")))
+}
+
+fn all_missing(parts: &[ArrayRef]) -> Findings {
+    (KeyEvidence::default(), Box::new(AllMissing(parts.iter().map(|part| part.len()).collect())))
+}
