@@ -1,0 +1,46 @@
+//! The paper's array E, kept as a bitmap with running popcounts.
+
+/// Slots that updation marks, and that consolidation numbers without holes.
+#[derive(Default)]
+pub(crate) struct Slots {
+    /// The low half holds 32 slots' marks, the high half the marks before them: one load serves a lookup.
+    cells: Vec<u64>,
+}
+
+impl Slots {
+    /// Forgets all marks, and makes room for `slots` slots.
+    pub(crate) fn reset(&mut self, slots: usize) {
+        self.cells.clear();
+        self.cells.resize(slots.div_ceil(32), 0);
+    }
+
+    #[inline(always)]
+    pub(crate) fn mark(&mut self, slot: usize) {
+        self.cells[slot / 32] |= 1 << (slot % 32);
+    }
+
+    /// Adds the marks of `other`.
+    pub(crate) fn merge(mut self, other: Self) -> Self {
+        self.cells.iter_mut().zip(other.cells).for_each(|(cell, theirs)| *cell |= theirs);
+        self
+    }
+
+    /// Closes the holes, and returns the number of slots in use.
+    #[inline(always)]
+    pub(crate) fn consolidate(&mut self) -> usize {
+        let mut used = 0;
+        for cell in &mut self.cells {
+            let marks = *cell;
+            *cell |= used << 32;
+            used += u64::from(marks.count_ones());
+        }
+        used as usize
+    }
+
+    /// The number of slots in use below `slot`.
+    #[inline(always)]
+    pub(crate) fn rank(&self, slot: usize) -> u32 {
+        let cell = self.cells[slot / 32];
+        (cell >> 32) as u32 + (cell as u32 & ((1 << (slot % 32)) - 1)).count_ones()
+    }
+}

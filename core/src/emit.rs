@@ -1,0 +1,270 @@
+//! Turns standings into ranks, a few blocks at a time.
+
+use rayon::prelude::*;
+
+use crate::{
+    Method, Numbers, Plan, RankedRows, RowSet, accelerated,
+    boundaries::Standings,
+    methods::{self, Standing},
+    ranking::Job,
+    selection::Selection,
+};
+
+/// Enough to keep the cores busy, and few enough that sending overlaps computing.
+const BLOCKS_PER_DELIVERY: usize = 16;
+
+/// What lies before the rows being ranked.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Origin {
+    /// Rows before them, in all partitions.
+    pub place: u64,
+    /// Set while the rows lie within one partition.
+    pub partition: Option<PartitionSoFar>,
+}
+
+/// A partition whose rows are ranked range by range.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct PartitionSoFar {
+    pub rows: u64,
+    pub rows_done: u64,
+    pub groups_done: u64,
+}
+
+impl Origin {
+    pub(crate) fn pass(&mut self, rows: u64, groups: u64) {
+        self.place += rows;
+        if let Some(partition) = &mut self.partition {
+            partition.rows_done += rows;
+            partition.groups_done += groups;
+        }
+    }
+
+    /// Whether the denominator must wait for the partition's other ranges.
+    fn defers_denominators(&self, plan: &Plan, rows: u64) -> bool {
+        plan.divides_by_groups() && self.partition.is_some_and(|partition| partition.rows > rows)
+    }
+}
+
+/// Delivers the ranks of a scanned window.
+pub(crate) async fn window(job: &Job, origin: Origin, selection: Selection, mut standings: Standings) {
+    let plan = &job.plan;
+    let with_denominators = plan.is_fractional() && !origin.defers_denominators(plan, selection.rows);
+    let mut seen = vec![0; if plan.method.breaks_ties() { selection.rows as usize } else { 0 }];
+    let mut blocks = selection.sets.into_iter().zip(std::mem::take(&mut standings.positions)).peekable();
+    let frame = Frame { standings: &standings, place: origin.place, so_far: origin.partition.unwrap_or_default() };
+    while blocks.peek().is_some() {
+        let batch: Vec<_> = (blocks.by_ref().take(BLOCKS_PER_DELIVERY))
+            .map(|(set, positions)| (set, frame.count_earlier_ties(&positions, &mut seen), positions))
+            .collect();
+        let ranks =
+            batch.into_par_iter().map_init(Vec::new, |values, ((block, mut rows), mut earlier, mut positions)| {
+                if let Some(top) = plan.top {
+                    let is_kept = |position| Row { frame, position, earlier_ties: 0 }.before() < top;
+                    rows = rows.filter(|index| is_kept(positions[index]));
+                    earlier =
+                        earlier.iter().zip(&positions).filter(|pair| is_kept(*pair.1)).map(|pair| *pair.0).collect();
+                    positions.retain(|&position| is_kept(position));
+                }
+                let row =
+                    |index| Row { frame, position: positions[index], earlier_ties: *earlier.get(index).unwrap_or(&0) };
+                values.resize(positions.len(), 0);
+                ranked_rows(plan, block, rows, with_denominators, values, row)
+            });
+        job.port.deliver(ranks.collect()).await;
+    }
+}
+
+/// Delivers the ranks of one group, however large.
+pub(crate) async fn tie(job: &Job, origin: Origin, selection: Selection) {
+    let (plan, partition) = (&job.plan, origin.partition.unwrap_or_default());
+    if plan.top.is_some_and(|top| partition.rows_done >= top) {
+        return;
+    }
+    let with_denominators = plan.is_fractional() && !origin.defers_denominators(plan, selection.rows);
+    let (mut passed, mut values) = (0, Vec::new());
+    for batch in selection.sets.chunks(BLOCKS_PER_DELIVERY) {
+        let ranks = batch.iter().map(|(block, rows)| {
+            let first = Tied { place: origin.place, partition, ties: selection.rows, earlier_ties: passed };
+            passed += rows.count() as u64;
+            values.resize(if plan.method.breaks_ties() { rows.count() } else { 1 }, 0);
+            let row = |index| Tied { earlier_ties: first.earlier_ties + index as u64, ..first };
+            ranked_rows(plan, *block, rows.clone(), with_denominators, &mut values, row)
+        });
+        job.port.deliver(ranks.collect()).await;
+    }
+}
+
+/// Delivers the denominator that a partition's ranges went without.
+pub(crate) async fn denominators(job: &Job, selection: Selection, groups: u64) {
+    for batch in selection.sets.chunks(BLOCKS_PER_DELIVERY) {
+        let ranks = batch.iter().map(|(block, rows)| RankedRows {
+            block: *block,
+            rows: rows.clone(),
+            numerators: None,
+            denominators: Some(Numbers::constant(groups)),
+            lows: None,
+            highs: None,
+            places: None,
+        });
+        job.port.deliver(ranks.collect()).await;
+    }
+}
+
+fn ranked_rows<S: Standing>(
+    plan: &Plan,
+    block: usize,
+    rows: RowSet,
+    with_denominators: bool,
+    values: &mut [u64],
+    row: impl Fn(usize) -> S,
+) -> RankedRows {
+    // The commonest methods get loops of their own, with the choice of method folded away.
+    let numerators = Some(match plan.method {
+        Method::Min => pack(values, |index| methods::numerator(Method::Min, &row(index))),
+        Method::Dense => pack(values, |index| methods::numerator(Method::Dense, &row(index))),
+        Method::Average => pack(values, |index| methods::numerator(Method::Average, &row(index))),
+        method => pack(values, |index| methods::numerator(method, &row(index))),
+    });
+    let denominators = with_denominators.then(|| pack(values, |index| methods::denominator(plan, &row(index))));
+    let lows = plan.bounds.then(|| pack(values, |index| methods::numerator(Method::Min, &row(index))));
+    let highs = plan.bounds.then(|| pack(values, |index| methods::numerator(Method::Max, &row(index))));
+    let places = plan.places.then(|| pack(values, |index| row(index).place()));
+    RankedRows { block, rows, numerators, denominators, lows, highs, places }
+}
+
+fn pack(values: &mut [u64], value_at: impl Fn(usize) -> u64) -> Numbers {
+    accelerated(
+        #[inline(always)]
+        || {
+            for (index, value) in values.iter_mut().enumerate() {
+                *value = value_at(index);
+            }
+        },
+    );
+    Numbers::pack(values)
+}
+
+/// A window's standings, and what lies before it.
+#[derive(Clone, Copy)]
+struct Frame<'a> {
+    standings: &'a Standings,
+    place: u64,
+    so_far: PartitionSoFar,
+}
+
+impl Frame<'_> {
+    /// For each row, the rows of its group met so far. Empty if `seen` is.
+    fn count_earlier_ties(&self, positions: &[u32], seen: &mut [u32]) -> Vec<u32> {
+        if seen.is_empty() {
+            return Vec::new();
+        }
+        let count = |&position: &u32| {
+            if self.standings.groups.end(position) == position + 1 {
+                return 0;
+            }
+            seen[position as usize] += 1;
+            seen[position as usize] - 1
+        };
+        positions.iter().map(count).collect()
+    }
+}
+
+struct Row<'a> {
+    frame: Frame<'a>,
+    position: u32,
+    earlier_ties: u32,
+}
+
+impl Row<'_> {
+    #[inline(always)]
+    fn partition_start(&self) -> u32 {
+        self.frame.standings.partitions.as_ref().map_or(0, |partitions| partitions.start(self.position))
+    }
+
+    #[inline(always)]
+    fn groups_before_partition(&self) -> u32 {
+        self.frame.standings.groups.before(self.partition_start())
+    }
+}
+
+impl Standing for Row<'_> {
+    #[inline(always)]
+    fn before(&self) -> u64 {
+        self.frame.so_far.rows_done + u64::from(self.position - self.partition_start())
+    }
+
+    #[inline(always)]
+    fn ties(&self) -> u64 {
+        (self.frame.standings.groups.end(self.position) - self.position).into()
+    }
+
+    #[inline(always)]
+    fn earlier_ties(&self) -> u64 {
+        self.earlier_ties.into()
+    }
+
+    #[inline(always)]
+    fn groups_before(&self) -> u64 {
+        let in_window = self.frame.standings.groups.before(self.position) - self.groups_before_partition();
+        self.frame.so_far.groups_done + u64::from(in_window)
+    }
+
+    #[inline(always)]
+    fn partition_rows(&self) -> u64 {
+        match &self.frame.standings.partitions {
+            Some(partitions) => (partitions.end(self.position) - partitions.start(self.position)).into(),
+            None => self.frame.so_far.rows,
+        }
+    }
+
+    #[inline(always)]
+    fn partition_groups(&self) -> u64 {
+        let Standings { groups, partitions, .. } = self.frame.standings;
+        let through = partitions.as_ref().map_or(groups.count(), |all| groups.before(all.end(self.position)));
+        (through - self.groups_before_partition()).into()
+    }
+
+    #[inline(always)]
+    fn place(&self) -> u64 {
+        self.frame.place + u64::from(self.position)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Tied {
+    place: u64,
+    partition: PartitionSoFar,
+    ties: u64,
+    earlier_ties: u64,
+}
+
+impl Standing for Tied {
+    fn before(&self) -> u64 {
+        self.partition.rows_done
+    }
+
+    fn ties(&self) -> u64 {
+        self.ties
+    }
+
+    fn earlier_ties(&self) -> u64 {
+        self.earlier_ties
+    }
+
+    fn groups_before(&self) -> u64 {
+        self.partition.groups_done
+    }
+
+    fn partition_rows(&self) -> u64 {
+        self.partition.rows
+    }
+
+    /// Only asked when the group is its whole partition.
+    fn partition_groups(&self) -> u64 {
+        1
+    }
+
+    fn place(&self) -> u64 {
+        self.place
+    }
+}

@@ -1,0 +1,49 @@
+//! Chooses how many planes each round of an msb scan asks for.
+
+use super::groups::Groups;
+use crate::{PLANES_PER_BYTE, Width, cursor::Cursor, ranking::Job};
+
+/// Planes beyond those that number a group's rows. With 16 slots a row, about 1 row in 16 stays tied.
+const SPARE_PLANES: u64 = 4;
+const TEXT_PLANES: u64 = 7 * PLANES_PER_BYTE;
+
+/// What the last round of a field started from.
+#[derive(Default)]
+pub(super) struct Pace {
+    planes: u64,
+    open: usize,
+    largest: u32,
+}
+
+impl Pace {
+    pub(super) fn next(&mut self, job: &Job, groups: &Groups, cursor: Cursor, prune_from: Option<u64>) -> u64 {
+        let available = cursor.available(&job.plan);
+        let wanted = match job.plan.planes_per_round {
+            Some(planes) => planes.into(),
+            None => {
+                let chosen = self.choose(job, groups, cursor, prune_from);
+                // A few planes left over are not worth a round trip of their own.
+                if available <= chosen + SPARE_PLANES.min(chosen / 2) { available } else { chosen }
+            }
+        };
+        let planes = wanted.min(available).min(job.budget.planes_that_fit(groups.open, groups.active_blocks()));
+        *self = Self { planes, open: groups.open, largest: groups.largest };
+        planes
+    }
+
+    fn choose(&self, job: &Job, groups: &Groups, cursor: Cursor, prune_from: Option<u64>) -> u64 {
+        let is_text = matches!(job.plan.fields[cursor.field].width, Width::Text { .. });
+        let to_settle = u64::from(groups.largest.max(1).ilog2()) + 1 + SPARE_PLANES;
+        let usual = if is_text { TEXT_PLANES } else { to_settle.min(groups.widest_digit().into()) };
+        // Once few rows are open, half a bit for each row of the window buys many planes.
+        let cheap = u64::from(groups.rows) / (2 * groups.open as u64);
+        // Duplicates and common prefixes split nothing: hurry over them.
+        let has_stalled = groups.open * 2 > self.open && groups.largest / 2 >= self.largest / 4;
+        let planes = usual.max(cheap.min(4 * TEXT_PLANES)).max(if has_stalled { self.planes * 2 } else { 0 });
+        if prune_from.is_some_and(|top| u64::from(groups.largest) / 8 > top) && !is_text {
+            // Each plane may halve the rows that are still wanted, so the first rounds are the dear ones.
+            return planes.min((self.planes * 2).max(2));
+        }
+        if job.plan.hurried { planes.min((self.planes * 2).max(8)) } else { planes }
+    }
+}
