@@ -20,7 +20,7 @@ pub(super) fn agree(case: &mut Case) -> Result<KeyType, Fault> {
     let typed = case.typed_shape();
     let float_bits = case.typed().map(|(_, evidence)| evidence.float_bits).max().unwrap_or(0);
     let mut written = spelled.shape;
-    if case.forced() == ValueType::Int {
+    if case.forced() == ValueType::Int && float_bits == 0 {
         // A worker then refuses the first cell that has a fraction.
         written.scale = 0;
     }

@@ -28,7 +28,7 @@ pub(super) fn agree_instants(case: &mut Case) -> Result<KeyType, Fault> {
         given => given,
     };
     if dates(case, |dates| dates.short_years) > 0 {
-        case.note("two-digit years are read as 1969 to 2068");
+        case.note("two-digit years are read as 1969 to 2068; --date-format ymd says that they come first");
     }
     let only_dates = case.typed().all(|(_, evidence)| evidence.whole_days) && dates(case, |dates| dates.timed) == 0;
     let whole_days = as_days || only_dates;

@@ -6,6 +6,7 @@ use sonik_proto::v1::{Encoding, KeyType};
 
 use crate::{
     KeyPart, KeyValues,
+    natural::Natural,
     number::{Decimal, Mantissa, Number, POWERS_OF_TEN},
     place::Refusal,
 };
@@ -73,9 +74,7 @@ impl Encoder {
         let values = if self.width == 8 {
             let mut keys = Vec::with_capacity(rows);
             for row in 0..rows {
-                let mut bytes = [0; 8];
-                key_of(row)?.write(&mut bytes);
-                keys.push(u64::from_be_bytes(bytes));
+                keys.push(key_of(row)?.low_word());
             }
             KeyValues::Narrow(keys.into())
         } else {
@@ -86,6 +85,35 @@ impl Encoder {
             KeyValues::Wide { width: self.width, bytes: Buffer::from_vec(bytes) }
         };
         Ok(KeyPart { values, present: present.finish() })
+    }
+
+    /// The 8-byte key of ±`digits` × 10^`exponent`. `None` only means that the general way must decide.
+    #[inline]
+    pub(crate) fn quick_key(&self, negative: bool, digits: u64, exponent: i32) -> Option<u64> {
+        let distance = match self.encoding {
+            _ if digits == 0 => 0,
+            Encoding::Scaled => digits.checked_mul(self.multiplier(exponent)?)?,
+            Encoding::Scientific => {
+                let count = digits.ilog10() + 1;
+                let leading = u32::try_from(self.scale.checked_add(exponent + count.cast_signed() - 1)?).ok()?;
+                let base = POWERS_OF_TEN.get(self.digits as usize).filter(|_| leading < self.exponents)?;
+                let mantissa = digits * POWERS_OF_TEN[self.digits.checked_sub(count)? as usize];
+                base.checked_mul(leading.into())?.checked_add(mantissa)?
+            }
+            Encoding::Float64 => {
+                Decimal { negative: false, mantissa: Mantissa::Short(digits.into()), exponent }.rounded()?.to_bits()
+            }
+            _ => return None,
+        };
+        let zero = self.narrow_zero(self.encoding)?;
+        // Signs are often random, so they must not cost a branch.
+        let key = i128::from(zero) + std::hint::select_unpredictable(negative, -i128::from(distance), distance.into());
+        key.try_into().ok()
+    }
+
+    /// The key of a number, if keys have 8 bytes.
+    pub(crate) fn narrow_key(&self, number: &Number) -> Option<u64> {
+        self.key(number).map(|key| key.low_word())
     }
 
     fn key(&self, number: &Number) -> Option<Natural> {
@@ -171,68 +199,4 @@ pub(crate) fn f32_distance(float: f32) -> i64 {
     let magnitude = float.abs().to_bits() as i32;
     let signed = if float < 0.0 { -magnitude } else { magnitude };
     i64::from(if float.is_nan() { f32::INFINITY.to_bits() as i32 + 1 } else { signed })
-}
-
-/// A natural number that allocates only when it must.
-enum Natural {
-    Small(u128),
-    Big(BigUint),
-}
-
-impl Natural {
-    fn of(mantissa: &Mantissa) -> Option<Self> {
-        match mantissa {
-            &Mantissa::Short(short) => Some(Self::Small(short)),
-            Mantissa::Long(digits) => digits.parse().map(Self::Small).or_else(|_| digits.parse().map(Self::Big)).ok(),
-        }
-    }
-
-    fn big(&self) -> BigUint {
-        match self {
-            &Self::Small(small) => small.into(),
-            Self::Big(big) => big.clone(),
-        }
-    }
-
-    fn times_ten_to(self, exponent: u32) -> Self {
-        match self {
-            Self::Small(small)
-                if let Some(product) = 10u128.checked_pow(exponent).and_then(|ten| ten.checked_mul(small)) =>
-            {
-                Self::Small(product)
-            }
-            _ => Self::Big(self.big() * BigUint::from(10u8).pow(exponent)),
-        }
-    }
-
-    fn plus(&self, other: &Self) -> Self {
-        match (self, other) {
-            (Self::Small(left), &Self::Small(right)) if let Some(sum) = left.checked_add(right) => Self::Small(sum),
-            _ => Self::Big(self.big() + other.big()),
-        }
-    }
-
-    fn minus(&self, other: &Self) -> Option<Self> {
-        if let (Self::Small(left), &Self::Small(right)) = (self, other) {
-            return left.checked_sub(right).map(Self::Small);
-        }
-        let (left, right) = (self.big(), other.big());
-        (left >= right).then(|| Self::Big(left - right))
-    }
-
-    fn bits(&self) -> u64 {
-        match self {
-            Self::Small(small) => (u128::BITS - small.leading_zeros()).into(),
-            Self::Big(big) => big.bits(),
-        }
-    }
-
-    /// Writes a number that fits into zeroed `bytes`, big-endian.
-    fn write(&self, bytes: &mut [u8]) {
-        let mut fill = |from: &[u8]| bytes.iter_mut().rev().zip(from).for_each(|(to, from)| *to = *from);
-        match self {
-            Self::Small(small) => fill(&small.to_le_bytes()),
-            Self::Big(big) => fill(&big.to_bytes_le()),
-        }
-    }
 }

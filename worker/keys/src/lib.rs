@@ -3,10 +3,12 @@
 //! A worker [`survey`]s each key column, the coordinator picks one type from all shards' evidence
 //! ([`sonik_proto::agree`]), and the worker [encodes](Surveyed::encode) the column as that type.
 
+mod cells;
 mod column;
 mod encoded;
 mod encoder;
 mod names;
+mod natural;
 mod number;
 mod place;
 mod survey;

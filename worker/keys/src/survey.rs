@@ -1,13 +1,21 @@
 //! The two steps that every key column goes through: a survey, then encoding.
 
-use arrow_array::BinaryArray;
+use arrow_array::{ArrayRef, BinaryArray, StringArray, cast::AsArray};
 use arrow_buffer::{Buffer, NullBuffer};
+use arrow_schema::DataType;
 use sonik_proto::{
     Fault,
-    v1::{KeyEvidence, KeyType, ValueOptions},
+    v1::{KeyEvidence, KeyType, ValueOptions, ValueType},
 };
 
-use crate::{Column, KeyPart, KeyValues, encoder::Encoder, names::forced_type, place::Place, typed};
+use crate::{
+    Column, KeyPart, KeyValues,
+    cells::{self, Origin, Rules},
+    encoder::Encoder,
+    names::forced_type,
+    place::Place,
+    typed,
+};
 
 /// A key column that has been looked over, and waits for the type that all shards agree on.
 pub struct Surveyed {
@@ -26,15 +34,32 @@ pub(crate) type Findings = (KeyEvidence, Box<dyn Values>);
 
 /// Checks the options that a survey would refuse whatever the column.
 pub fn check_options(options: &ValueOptions) -> Result<(), Fault> {
-    crate::zone::Zone::named(&options.timezone).map(drop)
+    Rules::new(options, ValueType::Unspecified).map(drop)
 }
 
 /// Looks over a column. This blocks, and uses rayon's threads.
 pub fn survey(column: Column, options: &ValueOptions) -> Result<Surveyed, Fault> {
     let place = Place::of(&column);
     let forced = forced_type(options, column.field.name());
-    let (evidence, values) = typed::survey(&column.field, column.parts, forced, options, &place)?;
+    let Column { field, parts, cells, .. } = column;
+    let value_type = typed::value_type(field.data_type());
+    let (evidence, values) = if let Some(cells) = cells {
+        let origin = Origin { delimiter: cells.delimiter, has_nulls: cells.json };
+        cells::survey(as_strings(parts, &place)?, origin, Rules::new(options, forced)?)
+    } else if typed::serves_as(value_type, forced) {
+        typed::survey(&field, parts, forced, options, &place)?
+    } else {
+        // A column of another type than it is told to have is written out, and read as cells.
+        let as_digits = *value_type == DataType::Boolean && forced != ValueType::Text;
+        let parts = if as_digits { typed::cast(parts, &DataType::UInt8, &place)? } else { parts };
+        let origin = Origin { delimiter: None, has_nulls: true };
+        cells::survey(as_strings(parts, &place)?, origin, Rules::new(options, forced)?)
+    };
     Ok(Surveyed { place, evidence: KeyEvidence { forced: forced.into(), ..evidence }, values })
+}
+
+fn as_strings(parts: Vec<ArrayRef>, place: &Place) -> Result<Vec<StringArray>, Fault> {
+    Ok(typed::cast(parts, &DataType::Utf8, place)?.iter().map(|part| part.as_string().clone()).collect())
 }
 
 impl Surveyed {

@@ -23,7 +23,7 @@ pub(super) const MISFIT: &str = "the value does not fit the type that the coordi
 
 /// What a column's integers count.
 #[derive(Clone, Copy)]
-pub(crate) struct Unit {
+pub(super) struct Unit {
     pub family: Family,
     /// The unit is 10^`exponent`, of seconds if it is one of time.
     exponent: i32,
@@ -33,7 +33,7 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
-    pub(crate) fn of(data_type: &DataType) -> Option<Self> {
+    pub(super) fn of(data_type: &DataType) -> Option<Self> {
         let unit = |family, exponent| Self { family, exponent, days: false, zoned: false };
         let of_time = |family, time_unit: &TimeUnit| match time_unit {
             TimeUnit::Second => unit(family, 0),

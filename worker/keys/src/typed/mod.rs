@@ -12,9 +12,10 @@ use arrow_schema::{DataType, Field};
 use rayon::prelude::*;
 use sonik_proto::{
     Fault, FaultKind,
-    v1::{KeyEvidence, ValueOptions, ValueType},
+    v1::{Family, KeyEvidence, ValueOptions, ValueType},
 };
 
+pub(crate) use self::category::Positions;
 use crate::{
     place::Place,
     survey::{AllMissing, Findings},
@@ -47,6 +48,22 @@ pub(crate) fn survey(
         return Err(place.fault(FaultKind::BadInput, reason));
     };
     Ok((KeyEvidence { type_name, ..evidence }, values))
+}
+
+/// Whether values of this type can stay as they are in a column that is told to be `forced`.
+pub(crate) fn serves_as(value_type: &DataType, forced: ValueType) -> bool {
+    use DataType::{Boolean, Date32, Duration, Time32, Time64};
+    match forced {
+        _ if value_type.is_nested() || value_type.is_null() => true,
+        ValueType::Unspecified => true,
+        ValueType::Int | ValueType::Float | ValueType::Decimal => value_type.is_numeric(),
+        ValueType::Text => text::holds(value_type),
+        ValueType::Date => *value_type == Date32,
+        ValueType::Timestamp => exact::Unit::of(value_type).is_some_and(|unit| unit.family == Family::Instant),
+        ValueType::Time => matches!(value_type, Time32(_) | Time64(_)),
+        ValueType::Duration => matches!(value_type, Duration(_)),
+        ValueType::Boolean => *value_type == Boolean,
+    }
 }
 
 /// The type of the values, however they are packed.

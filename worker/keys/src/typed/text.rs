@@ -25,7 +25,7 @@ const MAX_PART_BYTES: usize = i32::MAX as usize;
 
 struct Strings(Vec<BinaryArray>);
 
-pub(crate) fn holds(data_type: &DataType) -> bool {
+pub(super) fn holds(data_type: &DataType) -> bool {
     use DataType::{Binary, BinaryView, FixedSizeBinary, LargeBinary, LargeUtf8, Utf8, Utf8View};
     matches!(data_type, Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | FixedSizeBinary(_))
 }
@@ -36,7 +36,7 @@ pub(super) fn survey(parts: Vec<ArrayRef>, place: &Place) -> Result<Findings, Fa
 }
 
 /// The strings of `parts`, copied only if they do not lie end to end.
-pub(crate) fn to_binary(parts: Vec<ArrayRef>, place: &Place) -> Result<Vec<BinaryArray>, Fault> {
+pub(super) fn to_binary(parts: Vec<ArrayRef>, place: &Place) -> Result<Vec<BinaryArray>, Fault> {
     let parts = parts.into_par_iter().map(|part| part_to_binary(&part, place)).collect::<Result<Vec<_>, _>>()?;
     Ok(parts.into_iter().flatten().collect())
 }
