@@ -1,1 +1,20 @@
-//! Reads shards and writes them back with new columns.
+//! Finds shards, reads their key columns, and writes them back with new columns.
+//!
+//! A file is streamed twice: once for its keys and once for its result. Only the keys stay in memory.
+
+mod columnar;
+mod discover;
+mod faults;
+mod hive;
+mod limits;
+mod lines;
+mod new_columns;
+mod print;
+mod shard;
+mod stamp;
+mod table;
+
+pub use discover::{ShardFile, discover};
+pub use new_columns::NewColumns;
+pub use print::{PrintOptions, print};
+pub use shard::Shard;

@@ -1,0 +1,134 @@
+//! Arrow IPC, as a file (Feather 2) or as a stream.
+
+use std::{
+    fs::File,
+    io::{BufWriter, Read, Seek, SeekFrom},
+    ops::Range,
+};
+
+use arrow_array::{RecordBatch, RecordBatchReader, RecordBatchWriter};
+use arrow_ipc::{
+    reader::{FileReader, StreamReader},
+    writer::{FileWriter, StreamWriter},
+};
+use arrow_schema::{ArrowError, Schema, SchemaRef};
+use sonik_keys::Column;
+use sonik_proto::{Fault, v1::WriteOptions};
+
+use super::{column_names, damaged, decode, extended_schema, key_columns, numbered, render, result_batch};
+use crate::{
+    NewColumns,
+    faults::unwritable,
+    lines::{LineFormat, Lines},
+    new_columns::batches,
+    table::{Origin, Sink, Table},
+};
+
+const FORMAT: &str = "Arrow IPC";
+const END_OF_STREAM: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0];
+
+pub struct ArrowTable {
+    origin: Origin,
+    is_stream: bool,
+    schema: SchemaRef,
+}
+
+impl ArrowTable {
+    pub fn open(origin: Origin, head: &[u8]) -> Result<Self, Fault> {
+        let is_stream = head.starts_with(&END_OF_STREAM[..4]);
+        if !is_stream && !head.starts_with(b"ARROW1") {
+            return Err(damaged(FORMAT, "it starts as neither a file nor a stream (--format names another format)"));
+        }
+        let schema = reader(&origin, is_stream, None)?.schema();
+        Ok(Self { origin, is_stream, schema })
+    }
+
+    fn batches(
+        &self,
+        columns: Option<&[usize]>,
+    ) -> Result<impl Iterator<Item = Result<(Range<u64>, RecordBatch), Fault>>, Fault> {
+        Ok(numbered(FORMAT, reader(&self.origin, self.is_stream, columns)?))
+    }
+
+    fn has_end_marker(&self) -> bool {
+        let mut end = [0; 8];
+        let mut read_end = |mut file: File| file.seek(SeekFrom::End(-8)).and_then(|_| file.read_exact(&mut end));
+        self.origin.open().is_ok_and(|file| read_end(file).is_ok()) && end == END_OF_STREAM
+    }
+}
+
+fn reader(origin: &Origin, is_stream: bool, columns: Option<&[usize]>) -> Result<Box<dyn RecordBatchReader>, Fault> {
+    let (file, columns) = (origin.open()?, columns.map(<[usize]>::to_vec));
+    decode(FORMAT, || -> Result<Box<dyn RecordBatchReader>, ArrowError> {
+        Ok(if is_stream {
+            Box::new(StreamReader::try_new_buffered(file, columns)?)
+        } else {
+            Box::new(FileReader::try_new_buffered(file, columns)?)
+        })
+    })
+}
+
+impl Table for ArrowTable {
+    fn columns(&self) -> Vec<String> {
+        column_names(&self.schema)
+    }
+
+    fn read(&self, columns: &[usize]) -> Result<(u64, Vec<Column>), Fault> {
+        let (mut rows, mut kept) = (0, Vec::new());
+        for batch in self.batches(Some(columns))? {
+            let (numbers, batch) = batch?;
+            rows = numbers.end;
+            kept.push(if columns.len() < self.schema.fields().len() { detached(&batch)? } else { batch });
+        }
+        Ok((rows, key_columns(&self.origin.label, &self.schema, columns, &kept)))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let cut_off = self.is_stream && !self.has_end_marker();
+        cut_off.then(|| "the stream has no end marker, so it may have been cut off".to_owned()).into_iter().collect()
+    }
+
+    fn write(&self, out: File, rows: u64, new: &dyn NewColumns, options: &WriteOptions) -> Result<(), Fault> {
+        let own = if options.ranks_only { Schema::empty().into() } else { self.schema.clone() };
+        let schema = extended_schema(&own, new);
+        let results: Box<dyn Iterator<Item = _>> = if options.ranks_only {
+            Box::new(batches(0..rows).into_iter().map(|rows| result_batch(&schema, &[], new, rows)))
+        } else {
+            let extend = |(rows, batch): (_, RecordBatch)| result_batch(&schema, batch.columns(), new, rows);
+            Box::new(self.batches(None)?.map(move |batch| batch.and_then(extend)))
+        };
+        let out = BufWriter::new(out);
+        if self.is_stream {
+            write_all(StreamWriter::try_new(out, &schema).map_err(unwritable)?, results)
+        } else {
+            write_all(FileWriter::try_new(out, &schema).map_err(unwritable)?, results)
+        }
+    }
+
+    fn render(&self, format: &LineFormat, new: &dyn NewColumns, sink: Sink<Lines>) -> Result<(), Fault> {
+        render(self.batches(None)?, format, new, sink)
+    }
+}
+
+/// A copy of `batch`. As read, its columns share one buffer with those that were left out, and would keep it alive.
+fn detached(batch: &RecordBatch) -> Result<RecordBatch, Fault> {
+    if batch.num_columns() == 0 {
+        return Ok(batch.clone());
+    }
+    // A round trip copies every type alike, and keeps a dictionary's order.
+    decode(FORMAT, || {
+        let mut writer = StreamWriter::try_new(Vec::new(), batch.schema_ref())?;
+        writer.write(batch)?;
+        let bytes = writer.into_inner()?;
+        let copy = StreamReader::try_new(bytes.as_slice(), None)?.next();
+        copy.unwrap_or_else(|| Ok(batch.clone()))
+    })
+}
+
+fn write_all(
+    mut writer: impl RecordBatchWriter,
+    mut batches: impl Iterator<Item = Result<RecordBatch, Fault>>,
+) -> Result<(), Fault> {
+    batches.try_for_each(|batch| writer.write(&batch?).map_err(unwritable))?;
+    writer.close().map_err(unwritable)
+}

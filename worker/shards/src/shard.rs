@@ -1,0 +1,211 @@
+//! One open shard, whatever its format.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    path::Path,
+    sync::OnceLock,
+};
+
+use sonik_keys::Column;
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{FileFormat, ReadOptions, WriteOptions},
+};
+use tempfile::{NamedTempFile, TempPath};
+
+use crate::{
+    NewColumns, ShardFile,
+    columnar::{ArrowTable, ParquetTable},
+    faults::{bad_input, changed, too_many_columns, unreadable, unwritable},
+    hive::{self, Constant},
+    limits,
+    lines::{LineFormat, Lines, Slot},
+    stamp::Stamp,
+    table::{Origin, Sink, Table},
+};
+
+/// How much of a file's start goes into telling its format and into its fingerprint.
+const HEAD_BYTES: u64 = 4096;
+
+/// A shard whose format and columns are known. Every call blocks, and may use all cores.
+pub struct Shard {
+    file: ShardFile,
+    origin: Origin,
+    table: Box<dyn Table>,
+    /// The table's columns, then the constants.
+    columns: Vec<String>,
+    constants: Vec<Constant>,
+    rows: OnceLock<u64>,
+    stamp: Stamp,
+    fingerprint: Vec<u8>,
+    /// Keeps the copy of a pipe for as long as it is needed.
+    _spool: Option<TempPath>,
+}
+
+impl Shard {
+    /// Finds out how `file` is laid out. The names in `wanted` help to find a header below titles.
+    pub fn open(file: ShardFile, options: &ReadOptions, wanted: &[String]) -> Result<Self, Fault> {
+        let label = file.label.clone();
+        Self::open_unlabelled(file, options, wanted).map_err(|fault| fault.at(label))
+    }
+
+    fn open_unlabelled(file: ShardFile, options: &ReadOptions, wanted: &[String]) -> Result<Self, Fault> {
+        let spool = spool_if_pipe(&file.path)?;
+        let origin = Origin { label: file.label.clone(), path: spool.as_deref().unwrap_or(&file.path).to_owned() };
+        let stamp = Stamp::of(&origin.path).map_err(unreadable)?;
+        let mut head = Vec::new();
+        origin.open()?.take(HEAD_BYTES).read_to_end(&mut head).map_err(unreadable)?;
+
+        let table: Box<dyn Table> = match stated_format(options.format(), &file.name, &head) {
+            FileFormat::Parquet => Box::new(ParquetTable::open(origin.clone())?),
+            FileFormat::Arrow => Box::new(ArrowTable::open(origin.clone(), &head)?),
+            _ => return Err(bad_input(format!("not Parquet or Arrow, so it has no {wanted:?}"))),
+        };
+        let mut columns = table.columns();
+        if columns.len() > limits::COLUMNS {
+            return Err(too_many_columns());
+        }
+        let constants =
+            if options.no_hive || columns.is_empty() { Vec::new() } else { hive::columns(&file.path, &columns) };
+        columns.extend(constants.iter().map(|constant| constant.name.clone()));
+        let fingerprint = stamp.fingerprint(&head);
+        Ok(Self { file, origin, table, columns, constants, rows: OnceLock::new(), stamp, fingerprint, _spool: spool })
+    }
+
+    /// The file that this shard was opened from.
+    pub fn file(&self) -> &ShardFile {
+        &self.file
+    }
+
+    /// The names of the file's columns, then of those from `column=value` folders.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// Whether the file has neither rows nor columns, like the empty part that some engines leave.
+    pub fn is_schemaless(&self) -> bool {
+        self.columns.is_empty() && self.rows().is_ok_and(|rows| rows == 0)
+    }
+
+    /// Adds a column that is missing in every row and returns its index, if rows name their own columns (JSON Lines).
+    pub fn add_column(&mut self, name: &str) -> Option<usize> {
+        self.table.has_open_schema().then(|| {
+            self.constants.push(Constant { name: name.to_owned(), value: String::new() });
+            self.columns.push(name.to_owned());
+            self.columns.len() - 1
+        })
+    }
+
+    /// Counts the rows and decodes `columns`, which are indexes into [`Self::columns`], and no others.
+    pub fn read(&self, columns: &[usize]) -> Result<(u64, Vec<Column>), Fault> {
+        let mut own: Vec<_> = columns.iter().copied().filter(|&column| column < self.own_columns()).collect();
+        own.sort_unstable();
+        own.dedup();
+        let (rows, read) = self.while_unchanged(|| self.table.read(&own))?;
+        self.rows.get_or_init(|| rows);
+        let column = |&index: &usize| match own.binary_search(&index) {
+            Ok(position) => {
+                let Column { shard, field, parts, cells } = &read[position];
+                Column { shard: shard.clone(), field: field.clone(), parts: parts.clone(), cells: cells.clone() }
+            }
+            Err(_) => self.constants[index - self.own_columns()].column(&self.file.label, rows),
+        };
+        Ok((rows, columns.iter().map(column).collect()))
+    }
+
+    /// Unusual guesses and warnings, each naming the file. The list is complete after [`Self::read`].
+    pub fn notes(&self) -> Vec<String> {
+        self.table.notes().iter().map(|note| format!("{}: {note}", self.file.label)).collect()
+    }
+
+    /// A digest that differs once the file has been written to.
+    pub fn fingerprint(&self) -> Vec<u8> {
+        self.fingerprint.clone()
+    }
+
+    /// Fails if the file was written to, replaced or removed since it was opened.
+    pub fn check_unchanged(&self) -> Result<(), Fault> {
+        match Stamp::of(&self.origin.path) {
+            Ok(stamp) if stamp == self.stamp => Ok(()),
+            _ => Err(changed().at(&self.file.label)),
+        }
+    }
+
+    /// Writes the rows and `new` to the file `to`, in the input's format. The caller syncs, renames or removes it.
+    pub fn write(&self, to: &Path, new: &dyn NewColumns, options: &WriteOptions) -> Result<(), Fault> {
+        let rows = self.rows()?;
+        self.while_unchanged(|| {
+            if fs::canonicalize(to).is_ok_and(|to| fs::canonicalize(&self.origin.path).is_ok_and(|from| from == to)) {
+                return Err(FaultKind::Conflict.fault("its result would replace it; choose another --out"));
+            }
+            let out = File::create(to).map_err(|error| unwritable(format!("{}: {error}", to.display())))?;
+            self.table.write(out, rows, new, options)
+        })
+    }
+
+    /// Each column's heading, and where its cells come from.
+    pub(crate) fn slots(&self) -> Vec<(String, Slot)> {
+        let own = self.table.headings().into_iter().zip((0..).map(Slot::Own));
+        let constant = |constant: &Constant| (constant.name.clone(), Slot::Fixed(constant.value.clone()));
+        own.chain(self.constants.iter().map(constant)).collect()
+    }
+
+    pub(crate) fn render(&self, format: &LineFormat, new: &dyn NewColumns, sink: Sink<Lines>) -> Result<(), Fault> {
+        let rows = self.rows()?;
+        self.while_unchanged(|| match rows {
+            0 => Ok(()),
+            _ if format.slots.is_empty() => format.render_ranks(rows, new, sink),
+            _ => self.table.render(format, new, sink),
+        })
+    }
+
+    fn rows(&self) -> Result<u64, Fault> {
+        self.rows.get().map_or_else(|| Ok(self.read(&[])?.0), |&rows| Ok(rows))
+    }
+
+    fn own_columns(&self) -> usize {
+        self.columns.len() - self.constants.len()
+    }
+
+    /// Runs a pass over the file. A change explains any other fault, so it is the one reported.
+    fn while_unchanged<T>(&self, pass: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+        self.check_unchanged()?;
+        let result = pass();
+        self.check_unchanged()?;
+        result.map_err(|fault| fault.at(&self.file.label))
+    }
+}
+
+/// The format that the user, the first bytes or a binary format's extension states, in that order.
+fn stated_format(chosen: FileFormat, name: &str, head: &[u8]) -> FileFormat {
+    let extension = name.rsplit_once('.').map(|(_, extension)| extension.to_ascii_lowercase()).unwrap_or_default();
+    // A header may start with the same letters as a magic number, but no control character follows there.
+    let is_binary = head.iter().take(64).any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
+    match extension.as_str() {
+        _ if chosen != FileFormat::Unspecified => chosen,
+        _ if is_binary && (head.starts_with(b"PAR1") || head.starts_with(b"PARE")) => FileFormat::Parquet,
+        _ if head.starts_with(b"ARROW1\0") || head.starts_with(&[0xff; 4]) => FileFormat::Arrow,
+        "parquet" | "parq" | "pq" => FileFormat::Parquet,
+        "arrow" | "arrows" | "feather" | "ipc" => FileFormat::Arrow,
+        _ => FileFormat::Unspecified,
+    }
+}
+
+/// A shard is read twice, so a pipe, such as the shell's `<(...)`, is first copied to a temporary file.
+fn spool_if_pipe(path: &Path) -> Result<Option<TempPath>, Fault> {
+    let kind = fs::metadata(path).map_err(unreadable)?.file_type();
+    if kind.is_file() {
+        return Ok(None);
+    }
+    #[cfg(unix)]
+    if !std::os::unix::fs::FileTypeExt::is_fifo(&kind) {
+        return Err(bad_input("neither a file nor a pipe"));
+    }
+    let copy = || -> io::Result<TempPath> {
+        let mut spool = NamedTempFile::new()?;
+        io::copy(&mut File::open(path)?, &mut spool)?;
+        Ok(spool.into_temp_path())
+    };
+    copy().map(Some).map_err(|error| bad_input(format!("cannot copy the pipe to a temporary file: {error}")))
+}

@@ -1,0 +1,95 @@
+//! What every format can do.
+
+use std::{fs::File, path::PathBuf, sync::Arc};
+
+use arrow_array::ArrayRef;
+use arrow_schema::{DataType, Field};
+use rayon::prelude::*;
+use sonik_keys::{Cells, Column};
+use sonik_proto::{Fault, v1::WriteOptions};
+
+use crate::{
+    NewColumns,
+    faults::unreadable,
+    lines::{LineFormat, Lines},
+};
+
+/// The rows in one Arrow array, and in one Parquet page of ranks.
+pub const BATCH_ROWS: usize = 1 << 16;
+
+/// The file behind a table. It is opened for each pass, so that a thousand shards hold no thousand descriptors.
+#[derive(Clone)]
+pub struct Origin {
+    pub label: String,
+    pub path: PathBuf,
+}
+
+impl Origin {
+    pub fn open(&self) -> Result<File, Fault> {
+        File::open(&self.path).map_err(unreadable)
+    }
+}
+
+/// Takes the pieces of an output in order.
+pub type Sink<'a, T> = &'a mut dyn FnMut(T) -> Result<(), Fault>;
+
+/// A file in one of the formats.
+pub trait Table: Send + Sync {
+    fn columns(&self) -> Vec<String>;
+
+    /// The names as the file spells them, which may be padded or empty.
+    fn headings(&self) -> Vec<String> {
+        self.columns()
+    }
+
+    /// Whether each row names its own columns, so that one that never occurs is merely missing.
+    fn has_open_schema(&self) -> bool {
+        false
+    }
+
+    /// The number of rows, and these columns, which are ascending and distinct.
+    fn read(&self, columns: &[usize]) -> Result<(u64, Vec<Column>), Fault>;
+
+    /// Unusual guesses and warnings so far.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Writes the result in the file's own format. The file has been read, and has `rows` rows.
+    fn write(&self, out: File, rows: u64, new: &dyn NewColumns, options: &WriteOptions) -> Result<(), Fault>;
+
+    /// Renders the result's rows as delimited UTF-8 text. The file has been read.
+    fn render(&self, format: &LineFormat, new: &dyn NewColumns, sink: Sink<Lines>) -> Result<(), Fault>;
+}
+
+/// A column of untyped cells.
+pub fn text_column(shard: &str, name: &str, parts: Vec<ArrayRef>, cells: Cells) -> Column {
+    let field = Arc::new(Field::new(name, DataType::Utf8, true));
+    Column { shard: shard.to_owned(), field, parts, cells: Some(cells) }
+}
+
+/// A column's name without its letter case and padding.
+pub fn fold_name(name: &str) -> String {
+    name.trim().to_lowercase()
+}
+
+/// Maps `items` on all cores and hands the results over in order. Only a few are in memory at a time.
+pub fn map_in_order<T: Send, U: Send>(
+    mut items: impl Iterator<Item = Result<T, Fault>>,
+    map: impl Fn(T) -> Result<U, Fault> + Sync,
+    sink: Sink<U>,
+) -> Result<(), Fault> {
+    loop {
+        // A failure to fetch waits its turn, so that the first fault in the file is the one reported.
+        let mut wave = Vec::new();
+        while wave.len() < 2 * rayon::current_num_threads() && wave.last().is_none_or(Result::is_ok) {
+            let Some(item) = items.next() else { break };
+            wave.push(item);
+        }
+        if wave.is_empty() {
+            return Ok(());
+        }
+        let results: Vec<_> = wave.into_par_iter().map(|item| item.and_then(&map)).collect();
+        results.into_iter().try_for_each(|result| sink(result?))?;
+    }
+}
