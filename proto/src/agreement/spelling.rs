@@ -1,11 +1,11 @@
 //! Decides how the numbers of text files are spelled: the decimal mark, and signs of currency and percent.
 
-use std::cmp::Ordering;
+use std::{cmp::Ordering, collections::HashSet};
 
 use super::Case;
 use crate::{
     Fault,
-    v1::{DecimalMark, NumberCells, NumberShape, ValueType},
+    v1::{CellEvidence, DecimalMark, NumberCells, NumberShape, ValueType},
 };
 
 /// The numbers of all untyped shards.
@@ -56,8 +56,8 @@ fn guess_mark(case: &mut Case, shards: &[(&str, &NumberCells)]) -> DecimalMark {
             ));
             return DecimalMark::Unspecified;
         }
-        (Some(_), None) => DecimalMark::Point,
-        (None, Some(_)) => DecimalMark::Comma,
+        (Some(_), None) => unless_doubted(case, DecimalMark::Point),
+        (None, Some(_)) => unless_doubted(case, DecimalMark::Comma),
         (None, None) => mark_without_proof(case),
     };
     if mark == DecimalMark::Comma {
@@ -76,19 +76,34 @@ fn mark_without_proof(case: &Case) -> DecimalMark {
     if unclear == [0, 0] || (unclear.contains(&count) && case.typed().next().is_none()) {
         return DecimalMark::Point;
     }
-    // Where commas separate cells the mark is a point. Semicolons suggest a comma, but are used with points too.
-    let mut hints = case.untyped().filter_map(|(_, cells)| {
-        let numbers = cells.numbers.as_ref()?;
-        match (u8::try_from(cells.delimiter), numbers.unclear_points > 0, numbers.unclear_commas > 0) {
-            (_, false, false) => None,
-            (Ok(b';'), false, true) => Some(DecimalMark::Comma),
-            (Ok(b';'), true, _) => Some(DecimalMark::Unspecified),
-            (Ok(b','), ..) | (_, true, false) => Some(DecimalMark::Point),
-            _ => Some(DecimalMark::Unspecified),
-        }
-    });
+    let mut hints = case.untyped().filter_map(|(_, cells)| hint(cells));
     let first = hints.next().unwrap_or_default();
     if hints.all(|hint| hint == first) { first } else { DecimalMark::Unspecified }
+}
+
+/// What a shard's delimiter suggests for its unclear cells, if it has any.
+fn hint(cells: &CellEvidence) -> Option<DecimalMark> {
+    let numbers = cells.numbers.as_ref()?;
+    // Where commas separate cells the mark is a point. Semicolons suggest a comma, but are used with points too.
+    match (u8::try_from(cells.delimiter), numbers.unclear_points > 0, numbers.unclear_commas > 0) {
+        (_, false, false) => None,
+        (Ok(b';'), false, true) => Some(DecimalMark::Comma),
+        (Ok(b';'), true, _) => Some(DecimalMark::Unspecified),
+        (Ok(b','), ..) | (_, true, false) => Some(DecimalMark::Point),
+        _ => Some(DecimalMark::Unspecified),
+    }
+}
+
+/// The `proven` mark, unless a file of another dialect than those that prove it suggests the other one.
+fn unless_doubted(case: &Case, proven: DecimalMark) -> DecimalMark {
+    let proves = |cells: &CellEvidence| {
+        cells.numbers.as_ref().is_some_and(|numbers| numbers.mark_under(DecimalMark::Unspecified) == proven)
+    };
+    let dialects: HashSet<_> =
+        case.untyped().filter(|(_, cells)| proves(cells)).map(|(_, cells)| cells.delimiter).collect();
+    let mut hints =
+        case.untyped().filter(|(_, cells)| !dialects.contains(&cells.delimiter)).filter_map(|(_, cells)| hint(cells));
+    if hints.all(|hint| hint == proven || hint == DecimalMark::Unspecified) { proven } else { DecimalMark::Unspecified }
 }
 
 fn check_units(case: &mut Case, shards: &[(&str, &NumberCells)]) -> Result<(), Fault> {

@@ -44,7 +44,7 @@ pub fn survey(column: Column, options: &ValueOptions) -> Result<Surveyed, Fault>
     let Column { field, parts, cells, .. } = column;
     let value_type = typed::value_type(field.data_type());
     let (evidence, values) = if let Some(cells) = cells {
-        let origin = Origin { delimiter: cells.delimiter, has_nulls: cells.json };
+        let origin = Origin { delimiter: cells.delimiter, has_nulls: cells.json, json: cells.json };
         cells::survey(as_strings(parts, &place)?, origin, Rules::new(options, forced)?)
     } else if typed::serves_as(value_type, forced) {
         typed::survey(&field, parts, forced, options, &place)?
@@ -52,7 +52,7 @@ pub fn survey(column: Column, options: &ValueOptions) -> Result<Surveyed, Fault>
         // A column of another type than it is told to have is written out, and read as cells.
         let as_digits = *value_type == DataType::Boolean && forced != ValueType::Text;
         let parts = if as_digits { typed::cast(parts, &DataType::UInt8, &place)? } else { parts };
-        let origin = Origin { delimiter: None, has_nulls: true };
+        let origin = Origin { has_nulls: true, ..Origin::default() };
         cells::survey(as_strings(parts, &place)?, origin, Rules::new(options, forced)?)
     };
     Ok(Surveyed { place, evidence: KeyEvidence { forced: forced.into(), ..evidence }, values })

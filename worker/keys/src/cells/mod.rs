@@ -73,6 +73,7 @@ pub(crate) struct Origin {
     pub delimiter: Option<u8>,
     /// The source has nulls of its own, so in a column of text an empty cell is a value.
     pub has_nulls: bool,
+    pub json: bool,
 }
 
 struct Part {
@@ -93,8 +94,13 @@ pub(crate) fn survey(parts: Vec<StringArray>, origin: Origin, rules: Rules) -> F
         (tally, Part { cells, plain })
     };
     let (tallies, parts): (Vec<_>, Vec<_>) = parts.into_par_iter().map(survey_part).unzip();
-    let cells = CellEvidence { delimiter: origin.delimiter.unwrap_or(0).into(), ..tally::total(tallies) };
-    let numbers = cells.numbers.clone().unwrap_or_default();
+    let mut cells = CellEvidence { delimiter: origin.delimiter.unwrap_or(0).into(), ..tally::total(tallies) };
+    let numbers = cells.numbers.get_or_insert_default();
+    if origin.json && numbers.comma_only == 0 {
+        // In JSON 1.234 is no thousand, whatever the other shards write.
+        numbers.point_only += std::mem::take(&mut numbers.unclear_points);
+    }
+    let numbers = numbers.clone();
     let evidence = KeyEvidence { type_name: "text".to_owned(), cells: Some(cells), ..KeyEvidence::default() };
     (evidence, Box::new(Untyped { parts, rules, origin, numbers }))
 }

@@ -1,0 +1,10 @@
+//! Takes columns through survey, agreement and encoding, and looks at the order of the keys.
+
+mod arrow_types;
+mod dates;
+mod format;
+mod names;
+mod numbers;
+mod properties;
+mod support;
+mod text;
