@@ -1,1 +1,3 @@
 //! Membership, jobs, and the driver that feeds the core from workers.
+
+pub mod driver;

@@ -1,6 +1,6 @@
 //! Divides a memory limit among a ranking's arrays.
 
-use crate::{Plan, Scan};
+use crate::{BLOCK_ROWS, Plan, Scan};
 
 /// A row in a window holds its position (4), its index (2), scratch (4), up to 64 planes (8) and bitmaps.
 const WINDOW_BYTES_PER_ROW: u64 = 20;
@@ -45,11 +45,20 @@ pub fn memory_need(rows: u64, limit: u64) -> u64 {
     rows.saturating_mul(WINDOW_BYTES_PER_ROW).saturating_add(1 << 20).min(limit)
 }
 
+/// The fewest bytes in which `rows` rows in full blocks can be ranked.
+pub fn least_memory(rows: u64) -> u64 {
+    waiting_bytes(rows, rows.div_ceil(BLOCK_ROWS as u64)) + SMALLEST_WINDOW * WINDOW_BYTES_PER_ROW
+}
+
+fn waiting_bytes(rows: u64, blocks: u64) -> u64 {
+    rows / 8 * WAITING_BITS_PER_ROW + blocks * BYTES_PER_BLOCK
+}
+
 impl Budget {
     pub(crate) fn new(plan: &Plan, block_rows: &[usize]) -> Result<Self, TooLarge> {
         let rows: u64 = block_rows.iter().map(|&rows| rows as u64).sum();
         let overhead = block_rows.len() as u64 * BYTES_PER_BLOCK;
-        let (whole, waiting) = (rows * WINDOW_BYTES_PER_ROW + overhead, rows * WAITING_BITS_PER_ROW / 8 + overhead);
+        let (whole, waiting) = (rows * WINDOW_BYTES_PER_ROW + overhead, waiting_bytes(rows, block_rows.len() as u64));
         let need = match plan.scan {
             Scan::Lsb if rows > LARGEST_WINDOW => return Err(TooLarge::LsbRows),
             Scan::Lsb => whole + (LSB_MARKERS * lsb_slots(rows as usize) / 4) as u64,

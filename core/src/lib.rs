@@ -26,7 +26,7 @@ mod selection;
 mod tests;
 mod windows;
 
-pub use budget::{TooLarge, memory_need};
+pub use budget::{TooLarge, least_memory, memory_need};
 pub use kernel::accelerated;
 pub use machine::{RankedRows, Ranker, Round, Step};
 pub use numbers::Numbers;

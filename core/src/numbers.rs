@@ -52,24 +52,26 @@ impl Numbers {
         )
     }
 
-    /// Fills `values` with the first numbers.
-    pub fn unpack(&self, values: &mut [u64]) {
+    /// Fills `values` with the numbers from index `first` on.
+    pub fn unpack(&self, first: usize, values: &mut [u64]) {
         if self.bits == 0 {
             return values.fill(self.base);
         }
         let (bits, mask) = (self.bits as usize, u64::MAX >> (64 - self.bits));
         // An offset of up to 56 bits lies within the eight bytes from its first; the last few lack eight.
-        let quick = if bits <= 56 { (self.offsets.len().saturating_sub(8) * 8 / bits).min(values.len()) } else { 0 };
+        let roomy = if bits <= 56 { self.offsets.len().saturating_sub(8) * 8 / bits } else { 0 };
+        let (quick, slow) = values.split_at_mut(roomy.saturating_sub(first).min(values.len()));
+        let first_slow = first + quick.len();
         accelerated(
             #[inline(always)]
             || {
-                for (index, value) in values[..quick].iter_mut().enumerate() {
+                for (index, value) in (first..).zip(quick) {
                     let word = self.offsets[index * bits / 8..].first_chunk().map_or(0, |&w| u64::from_le_bytes(w));
                     *value = self.base.wrapping_add(word >> (index * bits % 8) & mask);
                 }
             },
         );
-        for (index, value) in values.iter_mut().enumerate().skip(quick) {
+        for (index, value) in (first_slow..).zip(slow) {
             let bytes = self.offsets[index * bits / 8..].iter().take(9);
             let word = bytes.rfold(0u128, |word, &byte| word << 8 | u128::from(byte));
             *value = self.base.wrapping_add((word >> (index * bits % 8)) as u64 & mask);
@@ -91,9 +93,11 @@ mod tests {
                 let values: Vec<u64> = (0..count).map(|_| base + random.u64(..=spread)).collect();
                 let numbers = Numbers::pack(&values);
                 assert_eq!(numbers.offsets.len(), Numbers::packed_length(count, numbers.bits));
-                let mut unpacked = vec![0; count];
-                numbers.unpack(&mut unpacked);
-                assert_eq!(unpacked, values);
+                for first in [0, count / 2] {
+                    let mut unpacked = vec![0; count - first];
+                    numbers.unpack(first, &mut unpacked);
+                    assert_eq!(unpacked, values[first..]);
+                }
             }
         }
     }

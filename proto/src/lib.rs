@@ -10,6 +10,7 @@ pub mod names;
 mod natural_order;
 pub mod security;
 pub mod transport;
+pub mod wire;
 
 pub use agreement::{Agreement, agree};
 pub use fault::{Fault, FaultKind};

@@ -1,5 +1,6 @@
 //! The HTTP/2 settings that every client and server shares, and a pipe for two ends in one process.
 
+mod blocking;
 mod dialer;
 mod limits;
 mod listener;
@@ -18,6 +19,7 @@ use tonic::{
 };
 
 pub use self::{
+    blocking::blocking,
     dialer::{Address, Dialer},
     limits::{Backoff, Outlet, Replies, replies, within},
     listener::Listener,

@@ -97,7 +97,7 @@ fn store(part: &RankedRows, block: &mut [Ranked]) {
     let mut fill = |numbers: &Option<Numbers>, cell: fn(&mut Ranked) -> &mut Option<u64>| {
         let Some(numbers) = numbers else { return };
         let mut values = vec![0; part.rows.count()];
-        numbers.unpack(&mut values);
+        numbers.unpack(0, &mut values);
         for (row, value) in part.rows.to_list().into_iter().zip(values) {
             let earlier = cell(&mut block[usize::from(row)]).replace(value);
             assert!(earlier.is_none_or(|earlier| earlier == value), "row {row} was given two numbers");

@@ -1,0 +1,139 @@
+//! Settles each key's type over all shards, and the view in which its planes are asked for.
+
+use futures::{TryStreamExt, future::try_join_all, stream::FuturesOrdered};
+use num_bigint::BigUint;
+use sonik_core::Width;
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{
+        CombineRequest, EncodeRequest, FixedView, KeyBounds, KeyDescription, KeyType, SortKey, TextView,
+        plane_request::View,
+    },
+};
+
+use super::{Survey, peer::Peer};
+
+/// Far more than any cell may hold; it keeps a peer's claim from overflowing a plane's index.
+const LONGEST_TEXT: u64 = 1 << 32;
+
+/// A key column with its agreed type.
+pub(super) struct Column {
+    pub order: SortKey,
+    pub is_partition: bool,
+    key_type: KeyType,
+}
+
+/// An encoded key.
+pub(super) struct Key {
+    /// Its index on the workers.
+    pub index: u32,
+    pub column: Column,
+    pub has_missing: bool,
+    pub view: View,
+    pub width: Width,
+}
+
+/// The partition columns and then the keys. Guesses that the types rest on are added to `notes`.
+pub(super) fn agree(survey: &Survey, notes: &mut Vec<String>) -> Result<Vec<Column>, Fault> {
+    let shards = survey.peers.iter().flat_map(|peer| peer.shards.iter().map(move |shard| (peer.label(shard), shard)));
+    let shards: Vec<_> = shards.filter(|(_, shard)| shard.rows > 0 || !shard.keys.is_empty()).collect();
+    let Some((first_label, first)) = shards.first() else {
+        return Err(FaultKind::BadInput.fault("the input is empty: no shard has a row or a column"));
+    };
+    let names_were_given = !survey.spec.by.is_empty();
+    if let Some((label, other)) =
+        shards.iter().find(|(_, shard)| !are_alike(&first.keys, &shard.keys, names_were_given))
+    {
+        let (ours, theirs) = (column_names(&first.keys), column_names(&other.keys));
+        let message = format!("{first_label} would be ranked by {ours:?}, but {label} by {theirs:?}");
+        return Err(FaultKind::BadInput.fault(format!("{message}. Give the shards the same column names")));
+    }
+    let options = survey.spec.values.clone().unwrap_or_default();
+    let agree_on = |(index, key): (usize, &KeyDescription)| {
+        if shards.iter().all(|(_, shard)| !shard.keys[index].absence.is_empty()) {
+            return Err(FaultKind::BadInput.fault(&key.absence));
+        }
+        let spelled = shards.iter().map(|(_, shard)| &shard.keys[index]).find(|key| key.absence.is_empty());
+        let order = spelled.and_then(|key| key.key.clone()).unwrap_or_default();
+        let evidence = shards.iter().map(|(label, shard)| Some((label.as_str(), shard.keys[index].evidence.as_ref()?)));
+        let evidence: Option<Vec<_>> = evidence.collect();
+        let evidence = evidence.ok_or_else(|| FaultKind::Protocol.fault("a key was described without evidence"))?;
+        let agreement = sonik_proto::agree(&order.column, &evidence, &options)?;
+        notes.extend(agreement.notes);
+        Ok(Column { order, is_partition: key.partition, key_type: agreement.key_type })
+    };
+    first.keys.iter().enumerate().map(agree_on).collect()
+}
+
+/// Whether two shards read the spec alike. Names that the user gave have been matched by the workers.
+fn are_alike(ours: &[KeyDescription], theirs: &[KeyDescription], names_were_given: bool) -> bool {
+    let gist = |key: &KeyDescription| {
+        let SortKey { column, descending, nulls } = key.key.clone().unwrap_or_default();
+        (key.partition, descending, nulls, (!names_were_given).then(|| column.trim().to_lowercase()))
+    };
+    ours.iter().any(|key| !key.partition) && ours.iter().map(gist).eq(theirs.iter().map(gist))
+}
+
+fn column_names(keys: &[KeyDescription]) -> Vec<&str> {
+    keys.iter().filter_map(|key| Some(key.key.as_ref()?.column.as_str())).collect()
+}
+
+/// Has all workers encode `columns`, and checks that the names of the new columns are free.
+pub(super) async fn encode(survey: &Survey, columns: Vec<Column>, new_names: Vec<String>) -> Result<Vec<Key>, Fault> {
+    let types = columns.iter().map(|column| column.key_type.clone()).collect();
+    let request = EncodeRequest { session: String::new(), types, columns: new_names };
+    let replies: FuturesOrdered<_> = survey.peers.iter().map(|peer| peer.encode(request.clone())).collect();
+    let replies: Vec<Vec<KeyBounds>> = replies.try_collect().await?;
+    let key = |(index, column): (usize, Column)| {
+        let bounds = survey.peers.iter().zip(replies.iter().map(|bounds| bounds.get(index)));
+        Key::spanning(index, column, bounds, survey.spec.no_rebase)
+    };
+    columns.into_iter().enumerate().map(key).collect()
+}
+
+/// Has all workers add the sum of their ranks as key `index`.
+pub(super) async fn combine(survey: &Survey, index: usize, request: CombineRequest) -> Result<Key, Fault> {
+    let replies = try_join_all(survey.peers.iter().map(|peer| peer.combine(request.clone()))).await?;
+    let width = if request.cross_multiply { 8 * (request.rankings + 1) } else { 8 };
+    let order =
+        SortKey { column: "sum of ranks".to_owned(), nulls: sonik_proto::v1::Nulls::Keep.into(), descending: false };
+    let column = Column { order, is_partition: false, key_type: KeyType { width, ..KeyType::default() } };
+    Key::spanning(index, column, survey.peers.iter().zip(replies.iter().map(Some)), false)
+}
+
+impl Key {
+    fn spanning<'a>(
+        index: usize,
+        column: Column,
+        replies: impl Iterator<Item = (&'a Peer, Option<&'a KeyBounds>)>,
+        no_rebase: bool,
+    ) -> Result<Self, Fault> {
+        let bytes = column.key_type.width as usize;
+        let is_valid = |bounds: &&KeyBounds| {
+            let lengths = (bounds.smallest.len(), bounds.largest.len());
+            (lengths == (0, 0) || lengths == (bytes, bytes))
+                && bounds.smallest <= bounds.largest
+                && bounds.longest <= LONGEST_TEXT
+        };
+        let invalid = || FaultKind::Protocol.fault(format!("the bounds of key {index} are absent or malformed"));
+        let all = replies.map(|(peer, bounds)| bounds.filter(is_valid).ok_or_else(|| peer.blame(invalid())));
+        let all: Vec<&KeyBounds> = all.collect::<Result<_, _>>()?;
+        let (view, width) = if bytes == 0 {
+            (View::Text(TextView {}), Width::Text { longest: all.iter().map(|of| of.longest).max().unwrap_or(0) })
+        } else {
+            let view = fixed_view(&column.key_type, &all, no_rebase);
+            (View::Fixed(view.clone()), Width::Fixed(view.bits))
+        };
+        Ok(Self { index: index as u32, column, has_missing: all.iter().any(|bounds| bounds.has_missing), view, width })
+    }
+}
+
+/// The paper's optimisation of k: less the smallest key, only the bits of the keys' spread are left.
+fn fixed_view(key_type: &KeyType, bounds: &[&KeyBounds], no_rebase: bool) -> FixedView {
+    let zero = if key_type.zero.is_empty() { vec![0; key_type.width as usize].into() } else { key_type.zero.clone() };
+    let ends = || bounds.iter().flat_map(|bounds| [&bounds.smallest, &bounds.largest]).filter(|end| !end.is_empty());
+    let (smallest, largest) = (ends().min().unwrap_or(&zero), ends().max().unwrap_or(&zero));
+    let base = if no_rebase { smallest.min(&zero) } else { smallest };
+    let spread = BigUint::from_bytes_be(largest) - BigUint::from_bytes_be(base);
+    FixedView { base: base.clone(), bits: spread.bits() as u32 }
+}

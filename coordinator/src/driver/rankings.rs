@@ -1,0 +1,153 @@
+//! Turns a job's spec into rankings for the core, and columns for the workers.
+
+use std::{ops::Range, time::Duration};
+
+use sonik_core::{Field, Method, Plan, Role, Scan, Width};
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{
+        self, CombineRequest, MissingView, Nulls, RankSpec, ResultColumn, ResultKind, StageRequest, plane_request::View,
+    },
+};
+
+use super::{
+    Settings,
+    keys::{Column, Key},
+    spec,
+};
+
+/// One pass of the core over the table. A job has one, or with `each` one for each key and one for their sum.
+pub(super) struct Ranking {
+    pub index: u32,
+    pub plan: Plan,
+    /// Where the planes of each of the plan's fields come from.
+    pub sources: Vec<PlaneSource>,
+    /// From the job's first plane request.
+    pub deadline: Option<Duration>,
+    /// Its part of the job's progress.
+    pub share: Range<f64>,
+}
+
+#[derive(Clone)]
+pub(super) struct PlaneSource {
+    pub key: u32,
+    pub view: View,
+    pub column: String,
+}
+
+/// What a job produces.
+pub(super) struct Outputs<'a> {
+    spec: &'a RankSpec,
+    /// The plan of the rankings by keys, without its fields.
+    plan: Plan,
+    /// The number of rankings by keys. The ranking by their sum has this index.
+    by_keys: u32,
+    columns: Vec<ResultColumn>,
+}
+
+impl<'a> Outputs<'a> {
+    pub(super) fn new(spec: &'a RankSpec, columns: &[Column], settings: Settings) -> Result<Self, Fault> {
+        let scan = if spec.scan() == v1::Scan::Lsb { Scan::Lsb } else { Scan::Msb };
+        let plan = Plan {
+            pct: spec.pct,
+            scan,
+            planes_per_round: spec.planes_per_round,
+            stop_after_bits: spec.stop_after_bits,
+            hurried: spec.deadline_micros.is_some(),
+            top: spec.top,
+            bounds: scan == Scan::Msb && (spec.stop_after_bits.is_some() || spec.deadline_micros.is_some()),
+            places: settings.places,
+            memory_limit: settings.memory_limit,
+            ..Plan::new(Vec::new(), spec::method(spec))
+        };
+        let name = if spec.name.is_empty() { "rank" } else { &spec.name };
+        let names: Vec<String> = match spec.each {
+            true => (columns.iter().filter(|key| !key.is_partition))
+                .map(|key| format!("{name}_{}", key.order.column))
+                .collect(),
+            false => vec![name.to_owned()],
+        };
+        let kind = if plan.is_fractional() { ResultKind::Fraction } else { ResultKind::Whole };
+        let kinds = [("", kind), ("_low", ResultKind::Low), ("_high", ResultKind::High)];
+        let mut outputs = Self { spec, by_keys: names.len() as u32, columns: Vec::new(), plan };
+        for (ranking, name) in (0..).zip(&names) {
+            for (suffix, kind) in &kinds[..if outputs.plan.bounds { 3 } else { 1 }] {
+                outputs.add_column(format!("{name}{suffix}"), ranking, *kind)?;
+            }
+        }
+        if spec.combine_sum {
+            outputs.add_column(name.to_owned(), outputs.by_keys, kind)?;
+        }
+        Ok(outputs)
+    }
+
+    fn add_column(&mut self, name: String, ranking: u32, kind: ResultKind) -> Result<(), Fault> {
+        if self.columns.iter().any(|column| column.name == name) {
+            let message = format!("--each would write two columns named {name:?}. Rank by each column once");
+            return Err(FaultKind::Usage.fault(message));
+        }
+        self.columns.push(ResultColumn { name, ranking, kind: kind.into() });
+        Ok(())
+    }
+
+    pub(super) fn column_names(&self) -> Vec<String> {
+        self.columns.iter().map(|column| column.name.clone()).collect()
+    }
+
+    pub(super) fn by_keys(&self, keys: &[Key]) -> Vec<Ranking> {
+        let (partitions, keys): (Vec<&Key>, Vec<&Key>) = keys.iter().partition(|key| key.column.is_partition);
+        let ranking = |(index, keys): (u32, &[&Key])| {
+            // A sum needs every rank, and then it is the sum that is cut to the top and sorted by.
+            let is_shown = !self.spec.combine_sum;
+            let (top, places) = (self.plan.top.filter(|_| is_shown), self.plan.places && is_shown && index == 0);
+            let share = |micros| Duration::from_micros(micros) / self.by_keys * (index + 1);
+            let ranking = self.ranking(index, Plan { top, places, ..self.plan.clone() }, &partitions, keys);
+            Ranking { deadline: self.spec.deadline_micros.map(share), ..ranking }
+        };
+        (0..).zip(keys.chunks(if self.spec.each { 1 } else { keys.len() })).map(ranking).collect()
+    }
+
+    pub(super) fn combination(&self) -> Option<CombineRequest> {
+        let cross_multiply = self.plan.pct || matches!(self.plan.method, Method::PercentRank | Method::CumeDist);
+        self.spec.combine_sum.then(|| CombineRequest { session: String::new(), rankings: self.by_keys, cross_multiply })
+    }
+
+    /// An early stop applies to the keys. Their sum is ranked in full.
+    pub(super) fn by_sum(&self, keys: &[Key], sum: &Key) -> Ranking {
+        let partitions: Vec<&Key> = keys.iter().filter(|key| key.column.is_partition).collect();
+        let plan = Plan { stop_after_bits: None, hurried: false, bounds: false, ..self.plan.clone() };
+        self.ranking(self.by_keys, plan, &partitions, &[sum])
+    }
+
+    pub(super) fn stage_request(&self) -> StageRequest {
+        let keep_ranked_in = match (self.spec.top, self.spec.combine_sum) {
+            (None, _) => Vec::new(),
+            (Some(_), true) => vec![self.by_keys],
+            (Some(_), false) => (0..self.by_keys).collect(),
+        };
+        StageRequest { session: String::new(), columns: self.columns.clone(), keep_ranked_in }
+    }
+
+    fn ranking(&self, index: u32, plan: Plan, partitions: &[&Key], keys: &[&Key]) -> Ranking {
+        let (mut filters, mut ordering) = (Vec::new(), Vec::new());
+        for key in partitions.iter().chain(keys) {
+            let Column { order, is_partition, .. } = &key.column;
+            let source = |view| PlaneSource { key: key.index, view, column: order.column.clone() };
+            let flag = |role, descending| {
+                (Field { role, width: Width::Fixed(1), descending }, source(View::Missing(MissingView {})))
+            };
+            match if order.nulls() == Nulls::Unspecified { self.spec.nulls() } else { order.nulls() } {
+                _ if !key.has_missing => {}
+                _ if *is_partition => ordering.push(flag(Role::Partition, false)),
+                Nulls::Unspecified | Nulls::Keep => filters.push(flag(Role::Filter, false)),
+                nulls => ordering.push(flag(Role::Flag, nulls == Nulls::First)),
+            }
+            let role = if *is_partition { Role::Partition } else { Role::Key };
+            ordering.push((Field { role, width: key.width, descending: order.descending }, source(key.view.clone())));
+        }
+        let (fields, sources) = filters.into_iter().chain(ordering).unzip();
+        let count = f64::from(self.by_keys + u32::from(self.spec.combine_sum));
+        let share = f64::from(index) / count..f64::from(index + 1) / count;
+        Ranking { index, plan: Plan { fields, ..plan }, sources, deadline: None, share }
+    }
+}

@@ -1,0 +1,61 @@
+//! The first step of a job: what shards there are.
+
+use std::time::Duration;
+
+use futures::{TryStreamExt, stream::FuturesOrdered};
+use sonik_proto::{
+    Fault,
+    transport::Link,
+    v1::{DescribeRequest, RankSpec, ShardDescription},
+};
+use tokio::time::Instant;
+
+use super::{check_spec, peer::Peer};
+
+/// How to reach a worker.
+pub struct WorkerLink {
+    /// Its name, for messages. Empty for the one worker of a local run.
+    pub name: String,
+    /// Its `sonik.v1.Worker` service.
+    pub link: Link,
+}
+
+/// A job that is open on all its workers.
+pub struct Survey {
+    pub(super) job: String,
+    pub(super) spec: RankSpec,
+    pub(super) peers: Vec<Peer>,
+    pub(super) started: Instant,
+}
+
+/// Opens `job` on `workers`, which are in shard order. Reading a shard takes as long as it takes.
+pub async fn describe(
+    job: &str,
+    dataset: &str,
+    spec: &RankSpec,
+    workers: Vec<WorkerLink>,
+    _idle_limit: Duration,
+) -> Result<Survey, Fault> {
+    check_spec(spec)?;
+    let started = Instant::now();
+    let request = DescribeRequest { job: job.to_owned(), dataset: dataset.to_owned(), spec: Some(spec.clone()) };
+    let peers: FuturesOrdered<_> = workers.into_iter().map(|worker| Peer::describe(worker, request.clone())).collect();
+    Ok(Survey { job: job.to_owned(), spec: spec.clone(), peers: peers.try_collect().await?, started })
+}
+
+impl Survey {
+    /// The rows of all shards.
+    pub fn rows(&self) -> u64 {
+        self.shards().fold(0, |rows, (_, shard)| rows.saturating_add(shard.rows))
+    }
+
+    /// Each shard with its worker's name, in shard order.
+    pub fn shards(&self) -> impl Iterator<Item = (&str, &ShardDescription)> {
+        self.peers.iter().flat_map(|peer| peer.shards.iter().map(|shard| (peer.name.as_str(), shard)))
+    }
+
+    /// The most bytes that the job will hold on a coordinator whose limit is `limit`.
+    pub fn memory_need(&self, limit: u64) -> u64 {
+        sonik_core::memory_need(self.rows(), limit.min(self.spec.memory_limit.unwrap_or(u64::MAX)))
+    }
+}

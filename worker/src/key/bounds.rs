@@ -1,0 +1,64 @@
+//! The extent of a key.
+
+use rayon::prelude::*;
+use sonik_core::accelerated;
+use sonik_keys::{KeyPart, KeyValues};
+use sonik_proto::v1::KeyBounds;
+
+use super::{Key, is_present, length};
+
+/// What [`KeyBounds`] holds, in a form that merges.
+#[derive(Default)]
+pub(crate) struct Bounds {
+    extremes: Option<(Vec<u8>, Vec<u8>)>,
+    has_missing: bool,
+    longest: u64,
+}
+
+impl Bounds {
+    /// The extent of `keys`. The longest text is given out only if the scan needs it.
+    pub(crate) fn of(keys: &[&Key], with_longest: bool) -> KeyBounds {
+        let parts = keys.par_iter().flat_map(|key| &key.parts);
+        let all = parts.map(|part| Self::of_part(part, with_longest)).reduce(Self::default, Self::merge);
+        let (smallest, largest) = all.extremes.unwrap_or_default();
+        KeyBounds {
+            smallest: smallest.into(),
+            largest: largest.into(),
+            has_missing: all.has_missing,
+            longest: all.longest,
+        }
+    }
+
+    fn of_part(part: &KeyPart, with_longest: bool) -> Self {
+        let has_missing = part.present.as_ref().is_some_and(|present| present.null_count() > 0);
+        let mut bounds = Self { has_missing, ..Self::default() };
+        let present = (0..length(part)).filter(|&row| is_present(part, row));
+        match &part.values {
+            KeyValues::Narrow(keys) => {
+                let widen = |(low, high): (u64, u64), key: u64| (low.min(key), high.max(key));
+                let (low, high) = match has_missing {
+                    true => present.map(|row| keys[row]).fold((u64::MAX, 0), widen),
+                    false => accelerated(
+                        #[inline(always)]
+                        || keys.iter().copied().fold((u64::MAX, 0), widen),
+                    ),
+                };
+                bounds.extremes = (low <= high).then(|| (low.to_be_bytes().into(), high.to_be_bytes().into()));
+            }
+            KeyValues::Wide { width, bytes } => {
+                let keys = present.map(|row| &bytes[row * width..][..*width]);
+                bounds.extremes = keys.clone().min().zip(keys.max()).map(|(low, high)| (low.into(), high.into()));
+            }
+            KeyValues::Varying(keys) if with_longest => {
+                bounds.longest = present.map(|row| keys.value(row).len() as u64).max().unwrap_or(0);
+            }
+            KeyValues::Varying(_) => {}
+        }
+        bounds
+    }
+
+    fn merge(self, other: Self) -> Self {
+        let extremes = self.extremes.into_iter().chain(other.extremes).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        Self { extremes, has_missing: self.has_missing | other.has_missing, longest: self.longest.max(other.longest) }
+    }
+}

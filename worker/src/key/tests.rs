@@ -1,0 +1,61 @@
+//! Planes of random keys, cut into random parts, against the bits that the protocol defines.
+
+use arrow_array::BinaryArray;
+use fastrand::Rng;
+use num_bigint::BigUint;
+use sonik_proto::v1::{FixedView, MissingView, TextView};
+
+use super::*;
+
+fn random_key(random: &mut Rng, width: usize, values: &[Option<Vec<u8>>]) -> Key {
+    let parts = values.chunks(random.usize(1..100)).map(|values| {
+        let bytes = values.iter().map(|value| value.clone().unwrap_or(vec![0xAB; width.max(1)]));
+        let keys = match width {
+            0 => KeyValues::Varying(BinaryArray::from_iter_values(bytes)),
+            8 => KeyValues::Narrow(bytes.map(|key| u64::from_be_bytes(key.try_into().unwrap())).collect()),
+            _ => KeyValues::Wide { width, bytes: bytes.flatten().collect::<Vec<u8>>().into() },
+        };
+        let present = values.contains(&None).then(|| values.iter().map(Option::is_some).collect());
+        KeyPart { values: keys, present }
+    });
+    Key::new(parts.collect(), width)
+}
+
+#[test]
+fn planes_and_bounds_are_those_of_the_protocol() {
+    for seed in 0..200 {
+        let random = &mut Rng::with_seed(seed);
+        let width = random.choice([0, 8, 16, 24]).unwrap();
+        let mut value = |_| {
+            let length = if width == 0 { random.usize(..20) } else { width };
+            (random.u8(..60) > 0).then(|| (0..length).map(|_| random.choice([0, 1, 128, 255]).unwrap()).collect())
+        };
+        let values: Vec<Option<Vec<u8>>> = (0..200).map(&mut value).collect();
+        let key = random_key(random, width, &values);
+        let (bounds, bits) = (Bounds::of(&[&key], false), if width == 0 { 200 } else { 8 * width as u64 });
+        let extremes = [values.iter().flatten().min(), values.iter().flatten().max()].map(|key| &key.unwrap()[..width]);
+        assert_eq!([&bounds.smallest[..], &bounds.largest[..]], extremes, "seed {seed}");
+        assert_eq!(bounds.has_missing, values.contains(&None));
+
+        let (start, first) = (random.usize(..70), random.u64(..bits));
+        let mask = if random.bool() { [u64::MAX; 2] } else { [random.u64(..), random.u64(..)] };
+        let (rows, range) = (RowSet::from_bits(128, &mask), first..random.u64(first + 1..=bits));
+        let fixed = View::Fixed(FixedView { base: bounds.smallest.clone(), bits: bits as u32 });
+        let view = if width == 0 { View::Text(TextView {}) } else { fixed };
+        let planes = key.planes(start as u64, &rows, &view, range.clone()).unwrap();
+        let missing = key.planes(start as u64, &rows, &View::Missing(MissingView {}), 0..1).unwrap();
+        for (index, row) in rows.to_list().into_iter().enumerate() {
+            let value = values[start + usize::from(row)].as_ref();
+            let bit = |plane: u64| match value {
+                None => false,
+                Some(text) if width == 0 => text
+                    .get(plane as usize / 9)
+                    .is_some_and(|&byte| (256 | u32::from(byte)) >> (8 - plane % 9) & 1 == 1),
+                Some(key) => (BigUint::from_bytes_be(key) - BigUint::from_bytes_be(extremes[0])).bit(bits - 1 - plane),
+            };
+            let served = (0..planes.count()).map(|plane| planes.plane(plane).get(index));
+            assert!(served.eq(range.clone().map(bit)), "seed {seed}, row {row}");
+            assert_eq!(missing.plane(0).get(index), value.is_none());
+        }
+    }
+}

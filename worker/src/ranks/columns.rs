@@ -1,0 +1,71 @@
+//! A shard's ranks as Arrow columns.
+
+use std::{ops::Range, sync::Arc};
+
+use arrow_array::{ArrayRef, Float64Array, Int64Array, UInt64Array};
+use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
+use arrow_schema::{DataType, Field, FieldRef};
+use sonik_proto::v1::{ResultColumn, ResultKind, StageRequest};
+use sonik_shards::NewColumns;
+
+use super::{Number, Ranking};
+
+/// The columns that a [`StageRequest`] asks for.
+pub(crate) struct ResultColumns {
+    /// Holds every ranking that the request names.
+    pub rankings: Vec<Ranking>,
+    pub request: StageRequest,
+}
+
+impl ResultColumns {
+    fn array(&self, column: &ResultColumn, rows: Range<u64>) -> ArrayRef {
+        let numbers = |which| self.rankings[column.ranking as usize].numbers(which, rows.clone());
+        let whole = |which| -> ArrayRef {
+            let (values, given) = numbers(which);
+            Arc::new(Int64Array::new(Buffer::from_vec(values).into(), given))
+        };
+        match column.kind() {
+            ResultKind::Fraction => {
+                let ((tops, has_top), (bottoms, has_bottom)) =
+                    (numbers(Number::Numerator), numbers(Number::Denominator));
+                let fractions = tops.into_iter().zip(bottoms).map(|(top, bottom)| top as f64 / bottom.max(1) as f64);
+                let given = NullBuffer::union(has_top.as_ref(), has_bottom.as_ref());
+                Arc::new(Float64Array::new(fractions.collect::<Vec<_>>().into(), given))
+            }
+            ResultKind::Low => whole(Number::Low),
+            ResultKind::High => whole(Number::High),
+            ResultKind::Whole | ResultKind::Unspecified => whole(Number::Numerator),
+        }
+    }
+}
+
+impl NewColumns for ResultColumns {
+    fn fields(&self) -> Vec<FieldRef> {
+        let field = |column: &ResultColumn| {
+            let data_type = if column.kind() == ResultKind::Fraction { DataType::Float64 } else { DataType::Int64 };
+            Arc::new(Field::new(&column.name, data_type, true))
+        };
+        self.request.columns.iter().map(field).collect()
+    }
+
+    fn arrays(&self, rows: Range<u64>) -> Vec<ArrayRef> {
+        self.request.columns.iter().map(|column| self.array(column, rows.clone())).collect()
+    }
+
+    fn keep(&self, rows: Range<u64>) -> Option<BooleanBuffer> {
+        let ranked = self.request.keep_ranked_in.iter().map(|&ranking| {
+            let (values, given) = self.rankings[ranking as usize].numbers(Number::Numerator, rows.clone());
+            given.map_or_else(|| BooleanBuffer::new_set(values.len()), NullBuffer::into_inner)
+        });
+        ranked.reduce(|a, b| &a | &b)
+    }
+
+    fn places(&self, rows: Range<u64>) -> Option<UInt64Array> {
+        let has_places = |ranking: &&Ranking| {
+            ranking.blocks.iter().flatten().any(|delivery| delivery.numbers[Number::Place as usize].is_some())
+        };
+        let (values, given) =
+            self.rankings.iter().find(has_places).unwrap_or(&Ranking::default()).numbers(Number::Place, rows);
+        Some(UInt64Array::new(values.into(), given))
+    }
+}
