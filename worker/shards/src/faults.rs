@@ -50,3 +50,11 @@ pub fn printable(text: &str) -> String {
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+pub fn long_cell() -> String {
+    format!("a cell of more than {} MiB, which is the limit; Parquet holds longer ones", limits::CELL_BYTES >> 20)
+}
+
+pub fn long_row() -> String {
+    format!("a row of more than {} MiB, which is the limit; Parquet holds longer ones", limits::LINE_BYTES >> 20)
+}

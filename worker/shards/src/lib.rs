@@ -3,9 +3,11 @@
 //! A file is streamed twice: once for its keys and once for its result. Only the keys stay in memory.
 
 mod columnar;
+mod delimited;
 mod discover;
 mod faults;
 mod hive;
+mod json_lines;
 mod limits;
 mod lines;
 mod new_columns;
@@ -13,6 +15,7 @@ mod print;
 mod shard;
 mod stamp;
 mod table;
+mod text;
 
 pub use discover::{ShardFile, discover};
 pub use new_columns::NewColumns;

@@ -45,10 +45,10 @@ pub struct Lines {
 }
 
 impl LineFormat {
-    /// A header line.
-    pub fn header<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Vec<u8> {
-        let mut line = Vec::new();
-        for name in names {
+    /// The header line for the columns `own` and the new ones.
+    pub fn header(&self, own: &[String], new: &dyn NewColumns) -> Vec<u8> {
+        let (mut line, fields) = (Vec::new(), new.fields());
+        for name in own.iter().chain(fields.iter().map(|field| field.name())) {
             self.push_cell(&mut line, name.as_bytes());
             line.push(self.delimiter);
         }

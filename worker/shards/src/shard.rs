@@ -17,12 +17,15 @@ use tempfile::{NamedTempFile, TempPath};
 use crate::{
     NewColumns, ShardFile,
     columnar::{ArrowTable, ParquetTable},
+    delimited::DelimitedTable,
     faults::{bad_input, changed, too_many_columns, unreadable, unwritable},
     hive::{self, Constant},
+    json_lines::{JsonTable, is_json},
     limits,
     lines::{LineFormat, Lines, Slot},
     stamp::Stamp,
     table::{Origin, Sink, Table},
+    text::TextFile,
 };
 
 /// How much of a file's start goes into telling its format and into its fingerprint.
@@ -60,7 +63,15 @@ impl Shard {
         let table: Box<dyn Table> = match stated_format(options.format(), &file.name, &head) {
             FileFormat::Parquet => Box::new(ParquetTable::open(origin.clone())?),
             FileFormat::Arrow => Box::new(ArrowTable::open(origin.clone(), &head)?),
-            _ => return Err(bad_input(format!("not Parquet or Arrow, so it has no {wanted:?}"))),
+            format => {
+                let text = TextFile::open(origin.clone(), &head, options.encoding.as_deref(), wanted)?;
+                let extension = TextFile::extension(&file.name);
+                if format == FileFormat::JsonLines || (format != FileFormat::Csv && is_json(&text, &extension)?) {
+                    Box::new(JsonTable::open(text)?)
+                } else {
+                    Box::new(DelimitedTable::open(text, &extension, options, wanted)?)
+                }
+            }
         };
         let mut columns = table.columns();
         if columns.len() > limits::COLUMNS {

@@ -74,22 +74,26 @@ pub fn fold_name(name: &str) -> String {
 }
 
 /// Maps `items` on all cores and hands the results over in order. Only a few are in memory at a time.
-pub fn map_in_order<T: Send, U: Send>(
-    mut items: impl Iterator<Item = Result<T, Fault>>,
-    map: impl Fn(T) -> Result<U, Fault> + Sync,
-    sink: Sink<U>,
-) -> Result<(), Fault> {
-    loop {
-        // A failure to fetch waits its turn, so that the first fault in the file is the one reported.
-        let mut wave = Vec::new();
-        while wave.len() < 2 * rayon::current_num_threads() && wave.last().is_none_or(Result::is_ok) {
-            let Some(item) = items.next() else { break };
-            wave.push(item);
-        }
-        if wave.is_empty() {
-            return Ok(());
-        }
-        let results: Vec<_> = wave.into_par_iter().map(|item| item.and_then(&map)).collect();
-        results.into_iter().try_for_each(|result| sink(result?))?;
+///
+/// While one wave of items is mapped, the calling thread hands over the one before and fetches the one after.
+pub fn map_in_order<T: Send, U: Send, E: Send>(
+    mut items: impl Iterator<Item = Result<T, E>>,
+    map: impl Fn(T) -> Result<U, E> + Sync,
+    sink: &mut dyn FnMut(U) -> Result<(), E>,
+) -> Result<(), E> {
+    // A failure to fetch waits its turn, so that the first fault in the file is the one reported.
+    let mut failed = false;
+    let mut fetch = || -> Vec<_> {
+        let next = || (!failed).then(|| items.next()).flatten().inspect(|item| failed = item.is_err());
+        std::iter::from_fn(next).take(2 * rayon::current_num_threads()).collect()
+    };
+    let (mut wave, mut mapped) = (fetch(), Vec::new());
+    while !wave.is_empty() {
+        let (ready, results) = (std::mem::take(&mut mapped), &mut mapped);
+        wave = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| *results = wave.into_par_iter().map(|item| item.and_then(&map)).collect());
+            ready.into_iter().try_for_each(|result| sink(result?)).map(|()| fetch())
+        })?;
     }
+    mapped.into_iter().try_for_each(|result| sink(result?))
 }

@@ -1,5 +1,6 @@
 //! Prints the results of all shards as one table.
 
+mod aligned;
 mod sorted;
 
 use std::{
@@ -9,7 +10,7 @@ use std::{
 
 use sonik_proto::{Fault, FaultKind, v1::WriteOptions};
 
-use self::sorted::Placement;
+use self::{aligned::Aligned, sorted::Placement};
 use crate::{
     NewColumns, Shard,
     faults::unwritable,
@@ -30,9 +31,9 @@ pub struct PrintOptions {
 
 /// Prints the rows of all `shards` and their new columns, under one header. A closed pipe is no failure.
 pub fn print(shards: &[(&Shard, &dyn NewColumns)], options: &PrintOptions, out: &mut dyn Write) -> Result<(), Fault> {
-    let mut out = BufWriter::with_capacity(64 << 10, out);
-    let printed = print_csv(shards, options, &mut out);
-    match printed.and_then(|()| out.flush().map_err(unprintable)) {
+    let out = BufWriter::with_capacity(64 << 10, out);
+    let mut out: Box<dyn Write> = if options.table { Box::new(Aligned::new(out)) } else { Box::new(out) };
+    match print_csv(shards, options, &mut out).and_then(|()| out.flush().map_err(unprintable)) {
         Err(fault) if fault.kind() == FaultKind::Cancelled => Ok(()),
         printed => printed,
     }
@@ -45,9 +46,7 @@ fn print_csv(shards: &[(&Shard, &dyn NewColumns)], options: &PrintOptions, out: 
         if options.write.ranks_only { (Vec::new(), vec![Vec::new(); shards.len()]) } else { align_columns(shards) };
     let escape_formulas = options.write.escape_formulas;
     let mut format = LineFormat { delimiter: b',', quote: b'"', line_end: "\n", escape_formulas, slots: Vec::new() };
-    let fields = first.fields();
-    let header = format.header(headings.iter().chain(fields.iter().map(|field| field.name())).map(String::as_str));
-    out.write_all(&header).map_err(unprintable)?;
+    out.write_all(&format.header(&headings, *first)).map_err(unprintable)?;
 
     let mut placement = options.sorted.then(Placement::default);
     for ((shard, new), slots) in shards.iter().zip(slots) {
