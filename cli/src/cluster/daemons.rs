@@ -1,0 +1,163 @@
+//! `sonik coordinator` and `sonik worker`.
+
+use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
+
+use bytesize::ByteSize;
+use sonik_coordinator::driver::default_memory_limit;
+use sonik_proto::{
+    Fault, FaultKind,
+    security::{Guard, Token},
+    transport::Dialer,
+};
+
+use super::{
+    security_args::{Connection, TlsArgs},
+    service::{ServiceArgs, duration, socket_address, stop_signal},
+};
+
+#[derive(clap::Args)]
+pub struct CoordinatorArgs {
+    /// Where clients and workers reach the coordinator
+    #[arg(long, env = "SONIK_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7400", value_parser = socket_address)]
+    listen: SocketAddr,
+    /// Folder that keeps jobs and membership across restarts
+    #[arg(long, env = "SONIK_STATE", value_name = "DIR")]
+    state: PathBuf,
+    /// Memory that running jobs share, such as 1GiB [default: from the machine or its cgroup]
+    #[arg(long, env = "SONIK_MEMORY_LIMIT", value_name = "SIZE", value_parser = memory)]
+    memory_limit: Option<u64>,
+    /// How many jobs may run at once
+    #[arg(long, env = "SONIK_MAX_RUNNING", value_name = "N", default_value = "4")]
+    max_running: NonZeroUsize,
+    /// How many more jobs may wait their turn
+    #[arg(long, env = "SONIK_MAX_QUEUED", value_name = "N", default_value_t = 64)]
+    max_queued: usize,
+    /// Take a worker for gone after this much silence
+    #[arg(long, env = "SONIK_HEARTBEAT_TIMEOUT", value_name = "TIME", default_value = "10s", value_parser = limit)]
+    heartbeat_timeout: Duration,
+    /// Give up on a call or a stream that makes no progress for this long
+    #[arg(long, env = "SONIK_IDLE_LIMIT", value_name = "TIME", default_value = "10m", value_parser = limit)]
+    idle_limit: Duration,
+    #[command(flatten)]
+    service: ServiceArgs,
+    #[command(flatten)]
+    tls: TlsArgs,
+    /// File of the tokens that clients may present, one to a line
+    #[arg(
+        long,
+        env = "SONIK_CLIENT_TOKENS",
+        value_name = "FILE",
+        requires = "worker_tokens",
+        help_heading = "Security"
+    )]
+    client_tokens: Option<PathBuf>,
+    /// File of the tokens that workers may present, one to a line
+    #[arg(
+        long,
+        env = "SONIK_WORKER_TOKENS",
+        value_name = "FILE",
+        requires = "client_tokens",
+        help_heading = "Security"
+    )]
+    worker_tokens: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct WorkerArgs {
+    #[command(flatten)]
+    connection: Connection,
+    /// This worker's name. Keep it across restarts: it says whose shards these are
+    #[arg(long, env = "SONIK_NAME")]
+    name: String,
+    /// Where the worker listens for the coordinator. Port 0 takes a free one
+    #[arg(long, env = "SONIK_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = socket_address)]
+    listen: SocketAddr,
+    /// Where the coordinator reaches the worker, if not at --listen
+    #[arg(long, env = "SONIK_ADVERTISE", value_name = "URL")]
+    advertise: Option<String>,
+    /// A dataset's name, and a file, folder or glob of its shards. May be repeated, also with the same name
+    #[arg(long, env = "SONIK_DATASET", value_name = "NAME=PATH", required = true, num_args = 1.., value_parser = dataset)]
+    dataset: Vec<(String, PathBuf)>,
+    /// Folder for results, which appear as DIR/JOB/SHARD
+    #[arg(long, env = "SONIK_RESULTS", value_name = "DIR")]
+    results: PathBuf,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+pub async fn coordinator(args: CoordinatorArgs) -> Result<(), Fault> {
+    let missing = args.client_tokens.is_none().then_some("--client-tokens with --worker-tokens");
+    args.tls.check_exposure(args.listen, missing.as_slice())?;
+    let tls = args.tls.files();
+    if args.tls.has_certificate() && tls.authority.is_none() && !args.tls.insecure && !args.listen.ip().is_loopback() {
+        return Err(FaultKind::Usage.fault("the coordinator needs --tls-ca to check its workers' certificates"));
+    }
+    let (clients, workers) = guards(args.client_tokens.zip(args.worker_tokens))?;
+    let config = sonik_coordinator::daemon::Config {
+        state: args.state,
+        memory_limit: args.memory_limit.unwrap_or_else(default_memory_limit),
+        max_running: args.max_running.get(),
+        max_queued: args.max_queued,
+        heartbeat_timeout: args.heartbeat_timeout,
+        idle_limit: args.idle_limit,
+        drain_limit: args.service.drain_limit,
+        dialer: Dialer::new(&tls, args.tls.insecure)?,
+        clients,
+        workers,
+    };
+    let stop = stop_signal()?;
+    let ports = args.service.start(args.listen, &tls).await?;
+    sonik_coordinator::daemon::serve(config, ports.grpc, ports.metrics, stop).await
+}
+
+pub async fn worker(args: WorkerArgs) -> Result<(), Fault> {
+    let Connection { coordinator, credentials } = args.connection;
+    let missing = credentials.token_file.is_none().then_some("--token-file");
+    credentials.tls.check_exposure(args.listen, missing.as_slice())?;
+    let tls = credentials.tls.files();
+    let dialer = Dialer::new(&tls, credentials.tls.insecure)?;
+    let token = credentials.token_file.as_deref().map(Token::read).transpose()?;
+    let stop = stop_signal()?;
+    let ports = args.service.start(args.listen, &tls).await?;
+    let scheme = if credentials.tls.has_certificate() { "https" } else { "http" };
+    let url = match args.advertise {
+        Some(url) if url.contains("://") => url,
+        Some(host_and_port) => format!("{scheme}://{host_and_port}"),
+        None => format!("{scheme}://{}", ports.address),
+    };
+    let config = sonik_worker::daemon::Config {
+        name: args.name,
+        url,
+        datasets: args.dataset,
+        results: args.results,
+        coordinator,
+        dialer,
+        token,
+        drain_limit: args.service.drain_limit,
+    };
+    sonik_worker::daemon::serve(config, ports.grpc, ports.metrics, stop).await
+}
+
+/// The guards for clients and for workers.
+fn guards(files: Option<(PathBuf, PathBuf)>) -> Result<(Guard, Guard), Fault> {
+    let Some((clients, workers)) = files else { return Ok(Default::default()) };
+    let (clients, workers) = (Token::read_all(&clients)?, Token::read_all(&workers)?);
+    if clients.iter().any(|token| workers.contains(token)) {
+        return Err(FaultKind::Usage.fault("--client-tokens and --worker-tokens share a token: give each role its own"));
+    }
+    Ok((Guard::new("client", &clients, &workers), Guard::new("worker", &workers, &clients)))
+}
+
+fn dataset(text: &str) -> Result<(String, PathBuf), &'static str> {
+    let parts = text.split_once('=').filter(|(_, path)| !path.is_empty());
+    parts.map(|(name, path)| (name.into(), path.into())).ok_or("expected NAME=PATH, such as flights=/data/flights")
+}
+
+fn memory(text: &str) -> Result<u64, &'static str> {
+    let size = text.parse::<ByteSize>().ok().filter(|&size| size >= ByteSize::mib(1));
+    size.map(|size| size.as_u64()).ok_or("expected a size of at least 1MiB, such as 512MiB or 4GiB")
+}
+
+fn limit(text: &str) -> Result<Duration, String> {
+    Some(duration(text)?).filter(|limit| limit.as_millis() >= 100).ok_or_else(|| "expected at least 100ms".into())
+}

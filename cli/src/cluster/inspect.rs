@@ -1,0 +1,147 @@
+//! `sonik status`, `sonik jobs` and `sonik health`.
+
+use std::{
+    io::{self, Write},
+    time::{Duration, UNIX_EPOCH},
+};
+
+use serde_json::{Value, json};
+use sonik_client::Client;
+use sonik_proto::{
+    Fault, FaultKind,
+    names::{listed, printable},
+    v1::{DatasetInfo, Job, JobState, WorkerInfo},
+};
+
+use super::{print, security_args::TlsArgs};
+
+/// `status` looks for unfinished jobs among this many of the newest.
+const RECENT_JOBS: usize = 500;
+
+#[derive(clap::Args)]
+pub struct HealthArgs {
+    /// The coordinator or the worker to ask
+    #[arg(default_value = "127.0.0.1:7400")]
+    url: String,
+    #[command(flatten)]
+    tls: TlsArgs,
+}
+
+pub async fn health(args: HealthArgs) -> Result<(), Fault> {
+    if !Client::connect(&args.url, &args.tls.credentials(None)).await?.is_ready().await? {
+        return Err(
+            FaultKind::Unavailable.fault(format!("{} is not ready: it is draining, or has no coordinator", args.url))
+        );
+    }
+    print(|out| writeln!(out, "ready")).map(drop)
+}
+
+pub async fn status(client: &Client, json: bool) -> Result<(), Fault> {
+    let (workers, datasets, mut jobs) =
+        tokio::try_join!(client.workers(), client.datasets(), client.jobs(RECENT_JOBS))?;
+    jobs.retain(|job| !job.has_ended());
+    if json {
+        let with_liveness =
+            |live| workers.iter().filter(|worker| worker.live == live).map(worker_json).collect::<Value>();
+        return print_json(&json!({
+            "workers": with_liveness(true),
+            "absent_workers": with_liveness(false),
+            "datasets": datasets.iter().map(dataset_json).collect::<Value>(),
+            "jobs": jobs.iter().map(job_json).collect::<Value>(),
+        }));
+    }
+    print(|out| {
+        if workers.is_empty() {
+            return writeln!(out, "No worker has registered.");
+        }
+        table(out, ["WORKER", "STATE", "URL", "DATASETS"], workers.iter().map(worker_row))?;
+        writeln!(out)?;
+        table(out, ["DATASET", "WORKERS", "STATE"], datasets.iter().map(dataset_row))?;
+        writeln!(out)?;
+        if jobs.is_empty() { writeln!(out, "No unfinished jobs.") } else { job_table(out, &jobs) }
+    })
+    .map(drop)
+}
+
+pub async fn jobs(client: &Client, limit: usize, json: bool) -> Result<(), Fault> {
+    let jobs = client.jobs(limit).await?;
+    if json { print_json(&jobs.iter().map(job_json).collect()) } else { print(|out| job_table(out, &jobs)).map(drop) }
+}
+
+fn worker_row(worker: &WorkerInfo) -> [String; 4] {
+    let state = match worker {
+        WorkerInfo { live: false, .. } => "absent",
+        WorkerInfo { draining: true, .. } => "draining",
+        _ => "live",
+    };
+    [worker.name.clone(), state.into(), worker.url.clone(), listed(&worker.datasets)]
+}
+
+fn dataset_row(dataset: &DatasetInfo) -> [String; 3] {
+    let state = if dataset.absent.is_empty() { "ready".into() } else { format!("lacks {}", listed(&dataset.absent)) };
+    [dataset.name.clone(), dataset.workers.len().to_string(), state]
+}
+
+fn job_table(out: &mut impl Write, jobs: &[Job]) -> io::Result<()> {
+    let rows = jobs.iter().map(|job| {
+        let detail = match (&job.failure, &job.progress) {
+            (Some(failure), _) => failure.message.clone(),
+            _ if !job.waiting_for.is_empty() => format!("waiting for {}", listed(&job.waiting_for)),
+            (_, Some(progress)) if job.state() == JobState::Running => {
+                format!("{:.0}%, {} rounds", 100.0 * progress.fraction, progress.rounds)
+            }
+            _ => String::new(),
+        };
+        let submitted = time(job.submitted_unix_millis).unwrap_or_default();
+        [job.id.clone(), job.state().word().into(), job.dataset.clone(), job.rows.to_string(), submitted, detail]
+    });
+    table(out, ["JOB", "STATE", "DATASET", "ROWS", "SUBMITTED", "DETAIL"], rows)
+}
+
+fn table<const N: usize>(
+    out: &mut impl Write,
+    head: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> io::Result<()> {
+    let rows: Vec<_> =
+        [head.map(String::from)].into_iter().chain(rows.map(|row| row.map(|cell| printable(&cell)))).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(|column| if column + 1 < N { width(column) } else { 0 });
+    rows.iter().try_for_each(|row| {
+        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        writeln!(out, "{}", cells.join("  ").trim_end())
+    })
+}
+
+fn worker_json(worker: &WorkerInfo) -> Value {
+    json!({ "name": worker.name, "url": worker.url, "draining": worker.draining, "datasets": worker.datasets })
+}
+
+fn dataset_json(dataset: &DatasetInfo) -> Value {
+    json!({ "name": dataset.name, "workers": dataset.workers, "absent": dataset.absent })
+}
+
+fn job_json(job: &Job) -> Value {
+    json!({
+        "job": job.id,
+        "state": job.state().word(),
+        "dataset": job.dataset,
+        "rows": job.rows,
+        "shards": job.shards,
+        "attempts": job.attempts,
+        "waiting_for": job.waiting_for,
+        "submitted": time(job.submitted_unix_millis),
+        "ended": time(job.ended_unix_millis),
+        "failure": job.failure.as_ref().map(|failure| json!({ "reason": failure.reason, "message": failure.message })),
+    })
+}
+
+fn print_json(value: &Value) -> Result<(), Fault> {
+    print(|out| writeln!(out, "{value:#}")).map(drop)
+}
+
+fn time(unix_millis: u64) -> Option<String> {
+    const YEAR_10000: u64 = 253_402_300_800_000;
+    let time = (1..YEAR_10000).contains(&unix_millis).then(|| UNIX_EPOCH + Duration::from_millis(unix_millis))?;
+    Some(humantime::format_rfc3339_seconds(time).to_string())
+}

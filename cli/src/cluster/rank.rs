@@ -1,0 +1,87 @@
+//! `sonik rank --coordinator`.
+
+use std::time::Duration;
+
+use sonik_coordinator::driver::{Phase, Progress};
+use sonik_proto::{
+    Fault, FaultKind,
+    names::{listed, printable},
+    v1::{Job, JobPhase, JobState, RankSpec, Report, SubmitJobRequest},
+};
+
+use super::{
+    security_args::CredentialArgs,
+    service::{duration, stop_signal},
+};
+
+const HEADING: &str = "On a cluster";
+
+#[derive(clap::Args)]
+pub struct RemoteArgs {
+    /// The coordinator, such as http://127.0.0.1:7400
+    #[arg(long, env = "SONIK_COORDINATOR", value_name = "URL", help_heading = HEADING)]
+    coordinator: Option<String>,
+    /// The dataset to rank, by the name that its workers gave it
+    #[arg(long, env = "SONIK_DATASET", value_name = "NAME", help_heading = HEADING)]
+    dataset: Option<String>,
+    /// How long a worker, or the coordinator, may stay away before the job fails [default: 30s]
+    #[arg(long, env = "SONIK_WAIT", value_name = "TIME", value_parser = duration, help_heading = HEADING)]
+    wait: Option<Duration>,
+    /// Wait for the dataset to have this many shards, and fail if it has any other number
+    #[arg(long, env = "SONIK_EXPECT_SHARDS", value_name = "N", help_heading = HEADING)]
+    expect_shards: Option<u64>,
+    #[command(flatten)]
+    credentials: CredentialArgs,
+}
+
+impl RemoteArgs {
+    /// Whether a job on a cluster is meant.
+    pub fn is_set(&self) -> bool {
+        self.coordinator.is_some() || self.dataset.is_some()
+    }
+}
+
+/// Runs a job on a cluster and waits for it. Ctrl-C cancels it.
+pub async fn rank_remotely(
+    args: RemoteArgs,
+    spec: RankSpec,
+    progress: &(dyn Fn(Progress) + Send + Sync),
+) -> Result<Report, Fault> {
+    let Some((coordinator, dataset)) = args.coordinator.zip(args.dataset) else {
+        return Err(FaultKind::Usage.fault("a job on a cluster needs both --coordinator URL and --dataset NAME"));
+    };
+    let request = SubmitJobRequest {
+        request_id: String::new(),
+        dataset,
+        spec: Some(spec),
+        wait_millis: args.wait.map(|wait| wait.as_millis() as u64),
+        expect_shards: args.expect_shards,
+        cancel_when_abandoned: true,
+    };
+    let client = args.credentials.connect(&coordinator).await?;
+    let (mut is_announced, mut awaited) = (false, Vec::new());
+    let observe = |job: &Job| {
+        if !std::mem::replace(&mut is_announced, true) {
+            eprintln!("submitted job {}", job.id);
+        }
+        if job.state() == JobState::Waiting && !job.waiting_for.is_empty() && job.waiting_for != awaited {
+            eprintln!("job {} is waiting for worker {}", job.id, printable(&listed(&job.waiting_for)));
+            awaited.clone_from(&job.waiting_for);
+        }
+        if let Some(shown) = shown(job) {
+            progress(shown);
+        }
+    };
+    client.rank(request, observe, stop_signal()?).await
+}
+
+fn shown(job: &Job) -> Option<Progress> {
+    let progress = job.progress.clone()?;
+    let phase = match progress.phase() {
+        JobPhase::Unspecified | JobPhase::Describing => return None,
+        JobPhase::Encoding => Phase::Encoding,
+        JobPhase::Ranking => Phase::Ranking,
+        JobPhase::Staging => Phase::Staging,
+    };
+    Some(Progress { phase, rounds: progress.rounds, last_round: progress.last_round, fraction: progress.fraction })
+}

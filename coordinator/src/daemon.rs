@@ -1,0 +1,135 @@
+//! A standing coordinator: it knows the workers, takes jobs from clients, and sees each one to a definite end.
+
+mod api;
+mod attempts;
+mod commit;
+mod fetch;
+mod job;
+mod jobs;
+mod membership;
+mod metrics;
+mod queue;
+mod roster;
+mod store;
+mod team;
+
+use std::{future::pending, path::PathBuf, sync::Arc, time::Duration};
+
+use prometheus_client::registry::Registry;
+use sonik_proto::{
+    DESCRIPTORS, Fault, FaultKind,
+    monitor::Monitor,
+    security::Guard,
+    transport::{Dialer, Listener},
+    v1::{
+        coordinator_server::{self, CoordinatorServer},
+        membership_server::MembershipServer,
+    },
+};
+use tokio::time::timeout;
+use tonic::service::{Routes, interceptor::InterceptedService};
+use tracing::{info, warn};
+
+use self::{
+    api::Api, jobs::Jobs, membership::Membership, metrics::Metrics, queue::Queue, roster::Roster, store::Store,
+};
+
+/// Requests and heartbeats hold only names and options.
+const REQUEST_BYTES: usize = 1 << 20;
+
+/// How a coordinator runs.
+pub struct Config {
+    /// The folder that keeps jobs and membership across restarts.
+    pub state: PathBuf,
+    /// The budget in bytes that running jobs share.
+    pub memory_limit: u64,
+    /// How many jobs may run at once.
+    pub max_running: usize,
+    /// How many more may wait their turn.
+    pub max_queued: usize,
+    /// After this much silence a worker is taken for gone.
+    pub heartbeat_timeout: Duration,
+    /// How long a call or a stream may make no progress.
+    pub idle_limit: Duration,
+    /// How long running jobs may go on once the coordinator has been told to stop.
+    pub drain_limit: Duration,
+    /// Reaches workers.
+    pub dialer: Dialer,
+    /// Admits clients.
+    pub clients: Guard,
+    /// Admits workers.
+    pub workers: Guard,
+}
+
+/// What the services and the jobs' tasks share.
+struct Cluster {
+    config: Config,
+    store: Store,
+    roster: Roster,
+    queue: Queue,
+    jobs: Jobs,
+    metrics: Metrics,
+}
+
+/// Serves on `listener` until `stop`, then drains. Jobs that an earlier run left unfinished are taken up again.
+pub async fn serve(
+    config: Config,
+    listener: Listener,
+    metrics_listener: Option<Listener>,
+    stop: impl Future<Output = ()>,
+) -> Result<(), Fault> {
+    let mut registry = Registry::with_prefix("sonik");
+    let metrics = Metrics::new(&mut registry);
+    let store = Store::open(&config.state)?;
+    let roster = Roster::load(store.clone(), metrics.clone()).await?;
+    let queue = Queue::new(config.max_running, config.memory_limit, metrics.reserved_bytes.clone());
+    let cluster = Arc::new(Cluster { config, store, roster, queue, jobs: Jobs::default(), metrics });
+    jobs::resume(&cluster).await?;
+    commit::resume_withdrawals(&cluster).await?;
+
+    let monitor = Monitor::new(coordinator_server::SERVICE_NAME, registry).await;
+    monitor.set_ready(true).await;
+    let drained = async {
+        stop.await;
+        info!("draining");
+        monitor.set_ready(false).await;
+        if timeout(cluster.config.drain_limit, cluster.queue.drain()).await.is_err() {
+            warn!("jobs are still running; they resume at the next start");
+        }
+    };
+    let monitored = async {
+        match metrics_listener {
+            Some(listener) => monitor.clone().serve(listener).await,
+            None => pending().await,
+        }
+    };
+    let served = async {
+        let closing = async {
+            drained.await;
+            cluster.roster.dismiss_all();
+        };
+        listener.serve(routes(&cluster, &monitor)?, closing).await
+    };
+    tokio::select! {
+        outcome = served => outcome,
+        outcome = monitored => outcome,
+    }
+}
+
+fn routes(cluster: &Arc<Cluster>, monitor: &Monitor) -> Result<Routes, Fault> {
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            .with_service_name(coordinator_server::SERVICE_NAME)
+            .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
+    };
+    let unusable = |error| FaultKind::Internal.fault(format!("cannot set up reflection: {error}"));
+    let api = CoordinatorServer::new(Api(cluster.clone())).max_decoding_message_size(REQUEST_BYTES);
+    let membership = MembershipServer::new(Membership(cluster.clone())).max_decoding_message_size(REQUEST_BYTES);
+    Ok(Routes::new(monitor.health_service())
+        .add_service(reflection().build_v1().map_err(unusable)?)
+        .add_service(reflection().build_v1alpha().map_err(unusable)?)
+        .add_service(InterceptedService::new(api, cluster.config.clients.clone()))
+        .add_service(InterceptedService::new(membership, cluster.config.workers.clone())))
+}

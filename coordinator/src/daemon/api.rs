@@ -1,0 +1,120 @@
+//! The service that clients call.
+
+use std::{sync::Arc, time::Duration};
+
+use futures::{StreamExt, stream};
+use sonik_proto::{
+    Fault, FaultKind,
+    names::check_name,
+    transport::{Replies, replies},
+    v1::{self, Job, JobState, coordinator_server::Coordinator},
+};
+use tokio::time::timeout;
+use tonic::{Request, Response, Status};
+use tracing::info;
+
+use super::{Cluster, fetch, jobs};
+
+/// A watched job is sent this often even if it has not changed, so that silence means a broken connection.
+const REMINDER_INTERVAL: Duration = Duration::from_secs(4);
+const MAX_PAGE_SIZE: u32 = 100;
+
+type Answer<T> = Result<Response<T>, Status>;
+
+pub struct Api(pub Arc<Cluster>);
+
+#[tonic::async_trait]
+impl Coordinator for Api {
+    type WatchJobStream = Replies<Job>;
+    type FetchRanksStream = Replies<v1::RankBatch>;
+
+    async fn submit_job(&self, request: Request<v1::SubmitJobRequest>) -> Answer<Job> {
+        Ok(Response::new(to_the_end(jobs::submit(self.0.clone(), request.into_inner())).await?))
+    }
+
+    async fn watch_job(&self, request: Request<v1::WatchJobRequest>) -> Answer<Self::WatchJobStream> {
+        let id = request.into_inner().job;
+        let Some(open) = self.0.jobs.open(&id) else {
+            return Ok(Response::new(stream::iter([Ok(jobs::find(&self.0, &id).await?)]).boxed()));
+        };
+        Ok(Response::new(replies(self.0.config.idle_limit, |outlet| async move {
+            let mut watcher = open.watch();
+            loop {
+                let job = watcher.updates.borrow_and_update().clone();
+                if job.has_ended() {
+                    return outlet.send(job).await;
+                }
+                outlet.send(job).await?;
+                tokio::select! {
+                    _ = timeout(REMINDER_INTERVAL, watcher.updates.changed()) => {}
+                    () = outlet.closed() => return Ok(()),
+                }
+            }
+        })))
+    }
+
+    async fn get_job(&self, request: Request<v1::GetJobRequest>) -> Answer<Job> {
+        Ok(Response::new(jobs::find(&self.0, &request.get_ref().job).await?))
+    }
+
+    async fn list_jobs(&self, request: Request<v1::ListJobsRequest>) -> Answer<v1::ListJobsResponse> {
+        let v1::ListJobsRequest { page_size, page_token } = request.into_inner();
+        let size = if page_size == 0 { MAX_PAGE_SIZE } else { page_size.min(MAX_PAGE_SIZE) };
+        let before = match page_token.as_str() {
+            "" => i64::MAX,
+            token => token.parse().map_err(|_| FaultKind::Usage.fault("the page token is not from an earlier page"))?,
+        };
+        let mut page = self.0.store.jobs_before(before, size + 1).await?;
+        let is_last = page.len() <= size as usize;
+        page.truncate(size as usize);
+        let next_page_token = page.last().filter(|_| !is_last).map(|(number, _)| number.to_string());
+        let jobs = page.into_iter().map(|(_, stored)| {
+            let job = self.0.jobs.open(&stored.id).map_or(stored, |open| open.snapshot());
+            Job { report: None, workers: Vec::new(), ..job }
+        });
+        let next_page_token = next_page_token.unwrap_or_default();
+        Ok(Response::new(v1::ListJobsResponse { jobs: jobs.collect(), next_page_token }))
+    }
+
+    async fn cancel_job(&self, request: Request<v1::CancelJobRequest>) -> Answer<Job> {
+        let id = request.into_inner().job;
+        let job = match self.0.jobs.open(&id) {
+            Some(open) => open.cancel().await,
+            None => jobs::find(&self.0, &id).await?,
+        };
+        if job.state() != JobState::Cancelled {
+            let message = format!("it is too late to cancel job {id}: its state is {}", job.state().word());
+            return Err(FaultKind::WrongState.fault(message).into());
+        }
+        Ok(Response::new(job))
+    }
+
+    async fn fetch_ranks(&self, request: Request<v1::FetchRanksRequest>) -> Answer<Self::FetchRanksStream> {
+        let job = jobs::find(&self.0, &request.get_ref().job).await?;
+        Ok(Response::new(fetch::ranks(self.0.clone(), job)?))
+    }
+
+    async fn list_datasets(&self, _: Request<v1::ListDatasetsRequest>) -> Answer<v1::ListDatasetsResponse> {
+        Ok(Response::new(v1::ListDatasetsResponse { datasets: self.0.roster.roll().datasets() }))
+    }
+
+    async fn list_workers(&self, _: Request<v1::ListWorkersRequest>) -> Answer<v1::ListWorkersResponse> {
+        Ok(Response::new(v1::ListWorkersResponse { workers: self.0.roster.roll().workers() }))
+    }
+
+    async fn forget_worker(&self, request: Request<v1::ForgetWorkerRequest>) -> Answer<v1::ForgetWorkerResponse> {
+        let (cluster, name) = (self.0.clone(), request.into_inner().name);
+        check_name("worker", &name)?;
+        let forgetting = async move {
+            cluster.roster.forget(&name).await.inspect(|datasets| info!(worker = name, ?datasets, "worker forgotten"))
+        };
+        Ok(Response::new(v1::ForgetWorkerResponse { datasets: to_the_end(forgetting).await? }))
+    }
+}
+
+/// A call is dropped when its client hangs up. Work that changes both the store and memory must not stop halfway.
+async fn to_the_end<T: Send + 'static>(
+    work: impl Future<Output = Result<T, Fault>> + Send + 'static,
+) -> Result<T, Fault> {
+    tokio::spawn(work).await.map_err(|_| FaultKind::Unavailable.fault("the call was cut short"))?
+}

@@ -1,0 +1,238 @@
+//! Which workers hold which datasets, and which of them are here.
+//!
+//! Holdings outlast both a worker and the coordinator. That is what keeps a job from ranking part of a table.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    future::pending,
+    sync::Arc,
+    time::Duration,
+};
+
+use sonik_proto::{
+    Fault, FaultKind,
+    names::listed,
+    natural_order,
+    security::Token,
+    transport::{Link, within},
+    v1::{DatasetInfo, WorkerInfo},
+};
+use tokio::{
+    sync::{Mutex, watch},
+    time::timeout,
+};
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+use super::{metrics::Metrics, store::Store};
+
+/// One unbroken attendance of a worker. A worker that comes back is a new member.
+pub struct Member {
+    pub name: String,
+    pub url: String,
+    pub datasets: BTreeSet<String>,
+    pub secret: Token,
+    pub link: Link,
+    /// What its latest heartbeat said. It changes with each one.
+    pub draining: watch::Sender<bool>,
+    pub gone: CancellationToken,
+}
+
+impl Member {
+    /// The outcome of a call to this worker, unless it is lost first or takes longer than `limit`.
+    pub async fn answer<T>(&self, limit: Duration, call: impl Future<Output = Result<T, Status>>) -> Result<T, Fault> {
+        let outcome = self.gone.run_until_cancelled(within(limit, call)).await;
+        outcome.unwrap_or_else(|| Err(FaultKind::Unavailable.fault("it was lost")))
+    }
+}
+
+/// The roster at one moment.
+#[derive(Default)]
+pub struct Roll {
+    holdings: BTreeMap<String, BTreeSet<String>>,
+    members: BTreeMap<String, Arc<Member>>,
+}
+
+pub struct Roster {
+    roll: watch::Sender<Roll>,
+    /// Held across a change of holdings, so that the store and the roll change in step.
+    store: Mutex<Store>,
+    metrics: Metrics,
+}
+
+impl Roster {
+    pub async fn load(store: Store, metrics: Metrics) -> Result<Self, Fault> {
+        let holdings = store.holdings().await?;
+        let roster = Self { roll: watch::Sender::default(), store: Mutex::new(store), metrics };
+        roster.change(|roll| {
+            for (worker, dataset) in holdings {
+                roll.holdings.entry(worker).or_default().insert(dataset);
+            }
+        });
+        Ok(roster)
+    }
+
+    pub fn roll(&self) -> watch::Ref<'_, Roll> {
+        self.roll.borrow()
+    }
+
+    /// Waits until `find` finds something in the roll.
+    pub async fn until<T>(&self, mut find: impl FnMut(&Roll) -> Option<T>) -> T {
+        let mut roll = self.roll.subscribe();
+        loop {
+            if let Some(found) = find(&roll.borrow_and_update()) {
+                return found;
+            }
+            if roll.changed().await.is_err() {
+                return pending().await;
+            }
+        }
+    }
+
+    /// The worker of this name, as soon as it is live.
+    pub async fn arrival(&self, name: &str) -> Arc<Member> {
+        self.until(|roll| roll.member(name)).await
+    }
+
+    /// Like [`Self::arrival`], for at most `wait`.
+    pub async fn arrival_within(&self, name: &str, wait: Duration) -> Result<Arc<Member>, Fault> {
+        timeout(wait, self.arrival(name))
+            .await
+            .map_err(|_| FaultKind::Unavailable.fault(format!("worker {name} stayed away for {wait:?}")))
+    }
+
+    /// Makes `member` live, unless another live worker has its name.
+    pub async fn admit(&self, member: Arc<Member>) -> Result<(), Fault> {
+        loop {
+            let store = self.store.lock().await;
+            let incumbent = self.roll().member(&member.name);
+            if let Some(rival) = incumbent.as_ref().filter(|incumbent| incumbent.secret != member.secret) {
+                drop(store);
+                outlast(rival).await?;
+                continue;
+            }
+            let mut held = self.roll().holdings.get(&member.name).cloned().unwrap_or_default();
+            if !member.datasets.is_subset(&held) {
+                held.extend(member.datasets.iter().cloned());
+                store.set_holdings(member.name.clone(), held.iter().cloned().collect()).await?;
+            }
+            self.change(|roll| {
+                roll.holdings.insert(member.name.clone(), held);
+                roll.members.insert(member.name.clone(), member);
+            });
+            incumbent.inspect(|stale| stale.gone.cancel());
+            return Ok(());
+        }
+    }
+
+    pub fn record_heartbeat(&self, member: &Member, draining: bool) {
+        if member.draining.send_replace(draining) != draining {
+            self.change(|_| {});
+        }
+    }
+
+    pub fn dismiss(&self, member: &Arc<Member>) {
+        self.change(|roll| roll.members.retain(|_, other| !Arc::ptr_eq(other, member)));
+        member.gone.cancel();
+    }
+
+    pub fn dismiss_all(&self) {
+        self.change(|roll| std::mem::take(&mut roll.members).values().for_each(|member| member.gone.cancel()));
+    }
+
+    /// Takes a worker out of the datasets that it does not offer now, and returns those.
+    pub async fn forget(&self, name: &str) -> Result<Vec<String>, Fault> {
+        let store = self.store.lock().await;
+        let held = self.roll().holdings.get(name).cloned().ok_or_else(|| {
+            FaultKind::NotFound.fault(format!("no worker is named {name}: `sonik status` lists them"))
+        })?;
+        let offered = self.roll().member(name).map(|member| member.datasets.clone()).unwrap_or_default();
+        let dropped: Vec<_> = held.difference(&offered).cloned().collect();
+        if dropped.is_empty() {
+            return Err(FaultKind::WrongState.fault(format!("worker {name} is live: stop it first")));
+        }
+        store.set_holdings(name.to_owned(), offered.iter().cloned().collect()).await?;
+        self.change(|roll| {
+            roll.holdings.insert(name.to_owned(), offered);
+            roll.holdings.retain(|_, datasets| !datasets.is_empty());
+        });
+        Ok(dropped)
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Roll)) {
+        self.roll.send_modify(|roll| {
+            change(roll);
+            self.metrics.live_workers.set(roll.members.len() as i64);
+            self.metrics.absent_workers.set(roll.holdings.len().saturating_sub(roll.members.len()) as i64);
+        });
+    }
+}
+
+/// Tells a worker that has been restarted from a second one of the same name, by whether the first is still heard.
+async fn outlast(rival: &Member) -> Result<(), Fault> {
+    let mut heartbeats = rival.draining.subscribe();
+    // One heartbeat may have been on its way when its sender died.
+    let still_heard = async { heartbeats.changed().await.and(heartbeats.changed().await) };
+    match rival.gone.run_until_cancelled(still_heard).await {
+        None => Ok(()),
+        Some(_) => Err(FaultKind::Conflict.fault(format!(
+            "a live worker at {} is already named {}: stop it, or choose another --name",
+            rival.url, rival.name
+        ))),
+    }
+}
+
+impl Roll {
+    pub fn member(&self, name: &str) -> Option<Arc<Member>> {
+        self.members.get(name).cloned()
+    }
+
+    /// Every worker known to hold a part of `dataset`, in shard order.
+    pub fn holders(&self, dataset: &str) -> Vec<String> {
+        in_order(self.holdings.iter().filter(|(_, held)| held.contains(dataset)).map(|(name, _)| name))
+    }
+
+    /// The holders of `dataset` that cannot begin a job on it now.
+    pub fn absentees(&self, dataset: &str) -> Vec<String> {
+        let serves = |member: &Arc<Member>| member.datasets.contains(dataset) && !*member.draining.borrow();
+        self.holders(dataset).into_iter().filter(|name| !self.members.get(name).is_some_and(serves)).collect()
+    }
+
+    pub fn unknown_dataset(&self, dataset: &str) -> Fault {
+        let known = match self.dataset_names().as_slice() {
+            [] => "no worker has registered yet".to_owned(),
+            names => format!("the datasets are {}", listed(names)),
+        };
+        FaultKind::NotFound.fault(format!("no worker holds a dataset named {dataset} ({known})"))
+    }
+
+    pub fn datasets(&self) -> Vec<DatasetInfo> {
+        let info = |name: String| DatasetInfo { workers: self.holders(&name), absent: self.absentees(&name), name };
+        self.dataset_names().into_iter().map(info).collect()
+    }
+
+    pub fn workers(&self) -> Vec<WorkerInfo> {
+        let info = |name: String| {
+            let member = self.members.get(&name);
+            WorkerInfo {
+                live: member.is_some(),
+                draining: member.is_some_and(|member| *member.draining.borrow()),
+                url: member.map(|member| member.url.clone()).unwrap_or_default(),
+                datasets: in_order(self.holdings.get(&name).into_iter().flatten()),
+                name,
+            }
+        };
+        in_order(self.holdings.keys()).into_iter().map(info).collect()
+    }
+
+    fn dataset_names(&self) -> Vec<String> {
+        in_order(self.holdings.values().flatten())
+    }
+}
+
+fn in_order<'a>(names: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let mut names: Vec<_> = names.cloned().collect();
+    names.sort_by(|a, b| natural_order(a, b));
+    names.dedup();
+    names
+}

@@ -1,0 +1,140 @@
+//! A coordinator, two workers and the commands around them, with nothing going wrong.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use super::harness::{Cluster, Port, Process, entries, until};
+
+fn parsed(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+#[tokio::test]
+async fn three_processes_rank_a_table() {
+    let mut cluster = Cluster::plan(2, 24, "");
+    let input = fs::read(cluster.path("w0/data/part-0.csv")).unwrap();
+    cluster.start_all().await;
+    cluster.rank("--report report.json").ended().await.succeeded();
+
+    let report = parsed(&fs::read_to_string(cluster.path("report.json")).unwrap());
+    let job = report["job"].as_str().unwrap();
+    assert_eq!((&report["rows"], &report["shards"]), (&json!(cluster.table.rows()), &json!(24)));
+    cluster.table.assert_published(job);
+    assert_eq!(cluster.table.leftovers(), [job, job]);
+    assert_eq!(fs::read(cluster.path("w0/data/part-0.csv")).unwrap(), input);
+    assert_eq!(cluster.run(&format!("fetch {job}")).await.succeeded(), cluster.table.fetched());
+
+    let jobs = parsed(&cluster.run("jobs --json").await.succeeded());
+    assert_eq!((&jobs[0]["job"], &jobs[0]["state"]), (&json!(job), &json!("succeeded")));
+    assert!(cluster.run("jobs").await.succeeded().contains(&format!("\n{job}  succeeded  scores")));
+}
+
+#[tokio::test]
+async fn fetch_prints_fractions_several_columns_and_top_rows() {
+    let mut cluster = Cluster::plan(1, 0, "");
+    fs::create_dir(cluster.path("w0/data/a,b")).unwrap();
+    fs::write(cluster.path("w0/data/a,b/1.csv"), "x,y\n5,1\n,2\n5,3\n1,4\n").unwrap();
+    fs::write(cluster.path("w0/data/empty.csv"), "x,y\n").unwrap();
+    cluster.start_all().await;
+    let shard = "\"w0/a,b/1.csv\"";
+    for (options, header, rows) in [
+        ("--by x --method average", "rank", &["0,2.5", "1,", "2,2.5", "3,1.0"][..]),
+        ("--by x,y:desc --each", "rank_x,rank_y", &["0,2,4", "1,,3", "2,2,2", "3,1,1"]),
+        ("--by y:desc --top 2", "rank", &["2,2", "3,1"]),
+    ] {
+        cluster.run(&format!("rank --dataset scores {options}")).await.succeeded();
+        let job = cluster.newest_job().await.id;
+        let rows: String = rows.iter().map(|row| format!("{shard},{row}\n")).collect();
+        assert_eq!(cluster.run(&format!("fetch {job}")).await.succeeded(), format!("shard,row,{header}\n{rows}"));
+        assert_eq!(entries(&cluster.table.results(0).join(job)), [".sonik-ranks", "a,b", "empty.csv"]);
+    }
+}
+
+#[tokio::test]
+async fn fetch_streams_a_shard_of_many_batches() {
+    const ROWS: u64 = 150_000;
+    let mut cluster = Cluster::plan(1, 0, "");
+    let scores: String = (0..ROWS).map(|row| format!("{}\n", ROWS - row)).collect();
+    fs::write(cluster.path("w0/data/long.csv"), format!("score\n{scores}")).unwrap();
+    cluster.start_all().await;
+    cluster.rank("").ended().await.succeeded();
+    let fetched = cluster.run(&format!("fetch {}", cluster.newest_job().await.id)).await.succeeded();
+    assert!(fetched.lines().skip(1).eq((0..ROWS).map(|row| format!("w0/long.csv,{row},{}", ROWS - row))));
+}
+
+#[tokio::test]
+async fn status_shows_workers_datasets_and_jobs() {
+    let mut cluster = Cluster::start("").await;
+    cluster.kill_worker(1);
+    cluster.until_live(1).await;
+    let rank = cluster.rank("--wait 2m");
+    rank.until_logged("waiting for worker w1").await;
+
+    let status = parsed(&cluster.run("status --json").await.succeeded());
+    let url = cluster.workers[0].port.url();
+    assert_eq!(status["workers"], json!([{ "name": "w0", "url": url, "draining": false, "datasets": ["scores"] }]));
+    assert_eq!(status["absent_workers"][0]["name"], "w1");
+    assert_eq!(status["datasets"], json!([{ "name": "scores", "workers": ["w0", "w1"], "absent": ["w1"] }]));
+    assert_eq!(status["jobs"][0]["waiting_for"], json!(["w1"]));
+    let text = cluster.run("status").await.succeeded();
+    for words in [&format!("w0      live    {url}"), "w1      absent", "scores   2        lacks w1", "waiting for w1"] {
+        assert!(text.contains(words), "{text}");
+    }
+}
+
+#[tokio::test]
+async fn options_come_from_the_environment() {
+    let mut cluster = Cluster::plan(1, 1, "");
+    cluster.start_coordinator().await;
+    let shared = format!("export SONIK_COORDINATOR={}", cluster.port.url());
+    let worker = format!("{shared} SONIK_NAME=w0 SONIK_DATASET=scores=w0/data SONIK_RESULTS=w0/results");
+    let _worker = Process::spawn(&cluster.path(""), &worker, "worker");
+    cluster.until_live(1).await;
+    let client = format!("{shared} SONIK_DATASET=scores SONIK_EXPECT_SHARDS=1");
+    Process::spawn(&cluster.path(""), &client, "rank --by score --method min").ended().await.succeeded();
+    cluster.table.assert_published(&cluster.newest_job().await.id);
+}
+
+#[tokio::test]
+async fn metrics_and_json_logs_follow_a_job() {
+    let metrics = Port::claim();
+    let cluster = Cluster::start(&format!("--metrics-listen {} --log-format json", metrics.address)).await;
+    cluster.rank("").ended().await.succeeded();
+    let job = cluster.newest_job().await.id;
+    cluster.run("rank --dataset scores --by nothing").await.failed(1, "nothing");
+
+    let (scraped, rows) = (metrics.get("/metrics").await, cluster.table.rows());
+    for line in [
+        "sonik_workers_live 2",
+        "sonik_workers_absent 0",
+        "sonik_jobs{state=\"running\"} 0",
+        "sonik_jobs_ended_total{state=\"succeeded\"} 1",
+        "sonik_jobs_ended_total{state=\"failed\"} 1",
+        "sonik_job_seconds_count 2",
+        &format!("sonik_rows_ranked_total {rows}"),
+    ] {
+        assert!(scraped.lines().any(|scraped| scraped == line), "no {line} in {scraped}");
+    }
+    let log: Vec<_> = cluster.coordinator.as_ref().unwrap().log().lines().map(parsed).collect();
+    let end = log.iter().find(|line| line["message"] == "job ended").unwrap();
+    assert_eq!((&end["span"]["job"], &end["state"]), (&json!(job), &json!("succeeded")));
+    assert!(cluster.workers[0].process.as_ref().unwrap().log().contains(&job));
+}
+
+#[tokio::test]
+async fn a_worker_is_ready_only_while_it_has_a_coordinator() {
+    let (mut cluster, probes) = (Cluster::plan(1, 1, ""), Port::claim());
+    let health = format!("health {}", cluster.workers[0].port.address);
+    cluster.spawn(&health).ended().await.failed(1, "cannot reach");
+    let worker = cluster.spawn(&format!("{} --metrics-listen {}", cluster.worker_line(0), probes.address));
+    worker.until_logged("no coordinator").await;
+    cluster.spawn(&health).ended().await.failed(1, "not ready");
+    assert!(probes.get("/healthz").await.contains(" 200 ") && probes.get("/readyz").await.contains(" 503 "));
+
+    cluster.start_coordinator().await;
+    until("the worker is ready", async || probes.get("/readyz").await.contains(" 200 ")).await;
+    assert_eq!(cluster.spawn(&health).ended().await.succeeded(), "ready\n");
+    cluster.kill_coordinator();
+    until("the worker is not ready", async || probes.get("/readyz").await.contains(" 503 ")).await;
+}

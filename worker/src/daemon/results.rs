@@ -1,0 +1,191 @@
+//! The folder of a worker's results. A job's files appear in it all at once, or not at all.
+//!
+//! They are written in `.partial-<n>`, wait for the coordinator's decision in `.staged-<job>`, and are published as
+//! `<job>`. Each step is one rename, on disk before it is reported.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    fs::{self, File, TryLockError},
+    io,
+    path::{Path, PathBuf},
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use rayon::prelude::*;
+use sonik_proto::{
+    Fault, FaultKind,
+    names::{check_job_id, check_shard_name},
+};
+use tracing::info;
+
+use super::rank_file;
+use crate::{Publisher, RankedShard};
+
+const PARTIAL: &str = ".partial-";
+const STAGED: &str = ".staged-";
+
+pub struct ResultsFolder {
+    root: PathBuf,
+    /// Open for as long as the worker runs: it carries the lock.
+    handle: File,
+    next_partial: AtomicU64,
+    /// Each job with unpublished results, and the partial folder of its latest Stage while that lasts.
+    unpublished: Mutex<HashMap<String, Option<PathBuf>>>,
+    /// Held across each rename and its sync. Heartbeats do not take it.
+    renaming: Mutex<()>,
+}
+
+impl ResultsFolder {
+    /// Takes the folder for this worker alone, and clears away what a crash left half-written.
+    pub fn open(root: &Path) -> Result<Self, Fault> {
+        let root = fs::create_dir_all(root).and_then(|()| root.canonicalize()).map_err(cannot("create", root))?;
+        let handle = File::open(&root).map_err(cannot("open", &root))?;
+        // Some network file systems cannot lock a folder. That is no reason to refuse them.
+        if let Err(TryLockError::WouldBlock) = handle.try_lock() {
+            let message = format!("{} is in use by another worker: give each its own --results", root.display());
+            return Err(FaultKind::Conflict.fault(message));
+        }
+        let mut unpublished = HashMap::new();
+        for entry in fs::read_dir(&root).map_err(cannot("read", &root))? {
+            let name = entry.map_err(cannot("read", &root))?.file_name().to_string_lossy().into_owned();
+            if name.strip_prefix(PARTIAL).is_some_and(|number| number.parse::<u64>().is_ok()) {
+                remove(&root.join(name))?;
+            } else if let Some(job) = name.strip_prefix(STAGED).filter(|job| check_job_id(job).is_ok()) {
+                unpublished.insert(job.to_owned(), None);
+            }
+        }
+        let unpublished = Mutex::new(unpublished);
+        let folder = Self { root, handle, next_partial: AtomicU64::new(0), unpublished, renaming: Mutex::new(()) };
+        let probe = folder.fresh_partial();
+        fs::create_dir(&probe).map_err(cannot("write in", &folder.root))?;
+        remove(&probe).map(|()| folder)
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn unpublished_jobs(&self) -> Vec<String> {
+        lock(&self.unpublished).keys().cloned().collect()
+    }
+
+    pub fn published(&self, job: &str) -> Result<PathBuf, Fault> {
+        check_job_id(job).map(|()| self.root.join(job))
+    }
+
+    /// Removes a job's results, staged or published. A folder that sonik did not write is left alone.
+    pub fn withdraw(&self, job: &str) -> Result<(), Fault> {
+        self.abort(job)?;
+        let published = self.published(job)?;
+        if rank_file::is_in(&published) {
+            self.discard(&published)?;
+            info!(job, "results withdrawn");
+        }
+        Ok(())
+    }
+
+    fn staged(&self, job: &str) -> Result<PathBuf, Fault> {
+        check_job_id(job).map(|()| self.root.join(format!("{STAGED}{job}")))
+    }
+
+    fn fresh_partial(&self) -> PathBuf {
+        self.root.join(format!("{PARTIAL}{}", self.next_partial.fetch_add(1, Ordering::Relaxed)))
+    }
+
+    /// Fails once the job has been aborted, or staged anew, since this Stage began.
+    fn check_wanted(&self, job: &str, partial: &Path) -> Result<(), Fault> {
+        match lock(&self.unpublished).get(job) {
+            Some(Some(latest)) if latest == partial => Ok(()),
+            _ => Err(FaultKind::Unavailable.fault("the job was stopped while its results were being written")),
+        }
+    }
+
+    fn write(&self, job: &str, shards: &[RankedShard], partial: &Path) -> Result<(), Fault> {
+        shards.iter().try_for_each(|shard| check_shard_name(shard.name()))?;
+        let parents = shards.iter().flat_map(|shard| Path::new(shard.name()).ancestors().skip(1));
+        let folders: BTreeSet<_> = parents.chain([Path::new("")]).map(|folder| partial.join(folder)).collect();
+        folders.iter().try_for_each(|folder| fs::create_dir(folder).map_err(cannot("create", folder)))?;
+        shards.par_iter().try_for_each(|shard| {
+            self.check_wanted(job, partial)?;
+            shard.write(&partial.join(shard.name()))
+        })?;
+        let ranks = rank_file::write(partial, shards).map_err(cannot("write the ranks in", partial))?;
+        let files = shards.iter().map(|shard| partial.join(shard.name())).chain([ranks]);
+        files
+            .chain(folders)
+            .try_for_each(|path| File::open(&path).and_then(|file| file.sync_all()).map_err(cannot("write", &path)))
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> Result<(), Fault> {
+        fs::rename(from, to).and_then(|()| self.handle.sync_all()).map_err(cannot("rename", from))
+    }
+
+    /// Takes `folder` out of sight in one step, then removes it.
+    fn discard(&self, folder: &Path) -> Result<(), Fault> {
+        let partial = self.fresh_partial();
+        {
+            let _renaming = lock(&self.renaming);
+            if folder.exists() {
+                self.rename(folder, &partial)?;
+            }
+        }
+        remove(&partial)
+    }
+}
+
+impl Publisher for ResultsFolder {
+    fn stage(&self, job: &str, shards: Vec<RankedShard>) -> Result<(), Fault> {
+        let (staged, partial) = (self.staged(job)?, self.fresh_partial());
+        lock(&self.unpublished).insert(job.to_owned(), Some(partial.clone()));
+        let outcome = self.write(job, &shards, &partial).and_then(|()| {
+            let _renaming = lock(&self.renaming);
+            self.check_wanted(job, &partial)?;
+            remove(&staged)?;
+            self.rename(&partial, &staged)
+        });
+        let removed = remove(&partial);
+        outcome.and(removed).inspect(|()| info!(job, shards = shards.len(), "results staged"))
+    }
+
+    fn commit(&self, job: &str) -> Result<(), Fault> {
+        let (staged, published) = (self.staged(job)?, self.published(job)?);
+        let _renaming = lock(&self.renaming);
+        if !rank_file::is_in(&published) {
+            if !staged.exists() {
+                let message = format!("the results that it staged for job {job} are gone: was --results emptied?");
+                return Err(FaultKind::NotFound.fault(message));
+            }
+            self.rename(&staged, &published)?;
+            info!(job, "results published");
+        }
+        lock(&self.unpublished).remove(job);
+        Ok(())
+    }
+
+    fn abort(&self, job: &str) -> Result<(), Fault> {
+        let staged = self.staged(job)?;
+        // The job stays listed until its files are gone, so that a failure here is tried again.
+        lock(&self.unpublished).entry(job.to_owned()).and_modify(|partial| *partial = None);
+        self.discard(&staged)?;
+        lock(&self.unpublished).remove(job);
+        Ok(())
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn remove(folder: &Path) -> Result<(), Fault> {
+    match fs::remove_dir_all(folder) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(cannot("remove", folder)(error)),
+        _ => Ok(()),
+    }
+}
+
+fn cannot(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> Fault {
+    move |error| FaultKind::Storage.fault(format!("cannot {verb} {}: {error}", path.display()))
+}
