@@ -11,7 +11,7 @@ pub struct Column {
     pub shard: String,
     /// The column's name and type.
     pub field: FieldRef,
-    /// Its rows, in order.
+    /// Its rows, in order. Those of an ordered dictionary are unpacked if the file has lost its order.
     pub parts: Vec<ArrayRef>,
     /// Set if the parts are the untyped cells of a text file, as `Utf8`.
     pub cells: Option<Cells>,

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use arrow_array::{Array, ArrayRef, cast::AsArray};
 use arrow_schema::DataType;
 use sonik_proto::{
-    Fault,
+    Fault, FaultKind,
     v1::{Categories, Encoding, Family, KeyEvidence, KeyType},
 };
 use xxhash_rust::xxh3::xxh3_64;
@@ -43,7 +43,7 @@ pub(super) fn survey(parts: &[ArrayRef], place: &Place) -> Result<Findings, Faul
     let mut coded = Coded { parts: Vec::new(), dictionaries: Vec::new() };
     let mut previous: Option<&ArrayRef> = None;
     for part in parts {
-        let entries = part.as_any_dictionary_opt().ok_or_else(|| place.wrong_type())?.values();
+        let entries = part.as_any_dictionary_opt().ok_or_else(|| order_is_lost(part.data_type(), place))?.values();
         if previous.is_none_or(|previous| !previous.to_data().ptr_eq(&entries.to_data())) {
             coded.dictionaries.push(hashes(entries, place)?);
         }
@@ -60,6 +60,22 @@ pub(super) fn survey(parts: &[ArrayRef], place: &Place) -> Result<Findings, Faul
         }
     }
     Ok((KeyEvidence { family: Family::Category.into(), categories, ..KeyEvidence::default() }, Box::new(coded)))
+}
+
+fn order_is_lost(value_type: &DataType, place: &Place) -> Fault {
+    let by_value = match value_type {
+        number if number.is_numeric() => "decimal",
+        DataType::Date32 | DataType::Date64 | DataType::Timestamp(..) => "timestamp",
+        DataType::Time32(_) | DataType::Time64(_) => "time",
+        DataType::Duration(_) => "duration",
+        _ => "text",
+    };
+    let reason = format!(
+        "is marked as an ordered dictionary, but the file does not hold the order of its categories. \
+         Rank by value with --type {}={by_value}, or save the table as Arrow IPC",
+        place.column
+    );
+    place.fault(FaultKind::BadInput, reason)
 }
 
 fn hashes(entries: &ArrayRef, place: &Place) -> Result<Vec<Option<u64>>, Fault> {

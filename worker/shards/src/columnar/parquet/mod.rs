@@ -1,5 +1,6 @@
 //! Apache Parquet.
 
+mod categories;
 mod key_values;
 mod rank_chunk;
 mod splice;
@@ -195,7 +196,11 @@ impl Table for ParquetTable {
         let metadata = self.exact_metadata(columns.iter().copied())?;
         let batches = if columns.is_empty() { Vec::new() } else { self.read_groups(&metadata, columns)? };
         let rows = self.groups.last().map_or(0, |rows| rows.end);
-        Ok((rows, key_columns(&self.origin.label, metadata.schema(), columns, &batches)))
+        let mut keys = key_columns(&self.origin.label, metadata.schema(), columns, &batches);
+        for (key, &root) in keys.iter_mut().zip(columns) {
+            categories::unpack_if_order_is_lost(key, root, metadata.metadata())?;
+        }
+        Ok((rows, keys))
     }
 
     fn write(&self, out: File, rows: u64, new: &dyn NewColumns, options: &WriteOptions) -> Result<(), Fault> {

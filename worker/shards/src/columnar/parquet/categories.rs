@@ -1,0 +1,39 @@
+//! Finds the ordered dictionaries whose order a Parquet file has lost.
+//!
+//! The order survives only as that of a dictionary page of strings. Any other column is decoded to a dictionary in
+//! order of appearance, which is still marked as ordered and would give wrong ranks.
+
+use arrow_schema::DataType;
+use parquet::{
+    basic::{Encoding, Type as PhysicalType},
+    file::metadata::{ColumnChunkMetaData, ParquetMetaData},
+};
+use sonik_keys::Column;
+use sonik_proto::Fault;
+
+use super::FORMAT;
+use crate::columnar::damaged;
+
+/// Unpacks the parts of `column`, the file's top-level column `root`, if their dictionaries are in a false order.
+pub fn unpack_if_order_is_lost(column: &mut Column, root: usize, footer: &ParquetMetaData) -> Result<(), Fault> {
+    let DataType::Dictionary(_, values) = column.field.data_type() else { return Ok(()) };
+    let schema = footer.file_metadata().schema_descr();
+    let leaves = (0..schema.num_columns()).filter(|&leaf| schema.get_column_root_idx(leaf) == root);
+    let mut chunks =
+        leaves.flat_map(|leaf| footer.row_groups().iter().filter_map(move |group| group.columns().get(leaf)));
+    if column.field.dict_is_ordered() == Some(true) && !chunks.all(keeps_order) {
+        for part in &mut column.parts {
+            *part = arrow_cast::cast(part, values).map_err(|error| damaged(FORMAT, error))?;
+        }
+    }
+    Ok(())
+}
+
+fn keeps_order(chunk: &ColumnChunkMetaData) -> bool {
+    let is_dictionary = |encoding| matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY);
+    let is_packed = match chunk.page_encoding_stats_mask() {
+        Some(pages) => pages.encodings().all(is_dictionary),
+        None => chunk.encodings().any(is_dictionary),
+    };
+    chunk.num_values() == 0 || (is_packed && chunk.column_type() == PhysicalType::BYTE_ARRAY)
+}
