@@ -49,8 +49,11 @@ impl Layout {
             return Ok(layout);
         };
         let first = reading.first_row();
-        if let Err(broken) = reading.dialect.split(&start.text, first.bytes.start, &mut Vec::new()) {
-            return Err(scan::explain(&start, first.bytes.start, broken));
+        // A broken header passes for one long name under the delimiters that it does not hold.
+        let suspects = if reading.names == 0 && first.cells.len() == 1 { &dialects } else { &[reading.dialect][..] };
+        for dialect in suspects {
+            let split = dialect.split(&start.text, first.bytes.start, &mut Vec::new());
+            split.map_err(|broken| scan::explain(&start, first.bytes.start, broken))?;
         }
         layout.dialect = reading.dialect;
         let is_header = options.header.map_or_else(|| starts_with_header(&start, &reading, &wanted), Ok)?;

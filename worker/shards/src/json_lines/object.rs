@@ -50,7 +50,8 @@ fn parse<'a>(line: &'a str, members: &mut Vec<Member<'a>>) -> serde_json::Result
 /// Parses a copy in which each non-finite word is a number of the same length, then points back into `line`.
 fn split_with_non_finite<'a>(line: &'a str, members: &mut Vec<Member<'a>>) -> Option<()> {
     let mut copy = line.to_owned();
-    for (at, _) in outside_strings(line).filter(|(_, byte)| matches!(byte, b'I' | b'N')) {
+    let starts_word = |&(at, byte): &(usize, u8)| matches!(byte, b'I' | b'N') && !line[..at].ends_with("Na");
+    for (at, _) in outside_strings(line).filter(starts_word) {
         let word = NON_FINITE.iter().find(|&word| line[at..].starts_with(word))?;
         let stands_alone = line[..at].ends_with([':', ',', '[', ' ', '-'])
             && line[at + word.len()..].starts_with([',', ']', '}', ' ']);

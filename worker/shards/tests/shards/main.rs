@@ -1,0 +1,12 @@
+//! Tests of the crate's public interface, on real files.
+
+#![cfg(test)]
+
+mod columnar;
+mod delimited;
+mod json_lines;
+mod limits;
+mod paths;
+mod printing;
+mod properties;
+mod support;
