@@ -10,7 +10,7 @@ use std::{future::pending, path::PathBuf, sync::Arc, time::Duration};
 
 use prometheus_client::registry::Registry;
 use sonik_proto::{
-    Fault, FaultKind, PROTOCOL_VERSION,
+    Fault, PROTOCOL_VERSION,
     monitor::Monitor,
     names::check_name,
     security::{Guard, Token},
@@ -21,7 +21,7 @@ use sonik_proto::{
         worker_server::{self, WorkerServer},
     },
 };
-use tokio::{task::spawn_blocking, time::sleep};
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tracing::{info, warn};
@@ -119,9 +119,4 @@ pub async fn serve(
         outcome = monitored => outcome?,
     }
     attended
-}
-
-/// Keeps work on files off the threads that must send heartbeats.
-async fn on_disk<T: Send + 'static>(work: impl FnOnce() -> Result<T, Fault> + Send + 'static) -> Result<T, Fault> {
-    spawn_blocking(work).await.map_err(|error| FaultKind::Internal.fault(error.to_string()))?
 }

@@ -6,9 +6,10 @@ use prost::Message;
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Row, Transaction, TransactionBehavior, params, types::Type};
 use sonik_proto::{
     Fault, FaultKind,
+    transport::blocking,
     v1::{Job, SubmitJobRequest},
 };
-use tokio::{sync::Mutex, task::spawn_blocking};
+use tokio::sync::Mutex;
 
 const FILE_NAME: &str = "sonik.db";
 /// Entry i takes the schema from version i to version i + 1.
@@ -155,14 +156,15 @@ impl Store {
         &self,
         work: impl FnOnce(&Transaction) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T, Fault> {
-        let mut connection = self.connection.clone().lock_owned().await;
-        let done = spawn_blocking(move || {
-            let transaction = connection.transaction()?;
-            let value = work(&transaction)?;
-            transaction.commit().map(|()| value)
-        });
-        let outcome = done.await.map_err(|error| FaultKind::Internal.fault(error.to_string()).at(&self.place))?;
-        outcome.map_err(|error| FaultKind::Storage.fault(format!("the coordinator's state, {}: {error}", self.place)))
+        let (mut connection, place) = (self.connection.clone().lock_owned().await, self.place.clone());
+        blocking(move || {
+            let done = connection.transaction().and_then(|transaction| {
+                let value = work(&transaction)?;
+                transaction.commit().map(|()| value)
+            });
+            done.map_err(|error| FaultKind::Storage.fault(format!("the coordinator's state, {place}: {error}")))
+        })
+        .await
     }
 }
 

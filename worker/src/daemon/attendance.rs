@@ -11,7 +11,7 @@ use sonik_proto::{
     monitor::Monitor,
     names::printable,
     security::Token,
-    transport::{Address, Backoff, Dialer, within},
+    transport::{Address, Backoff, Dialer, blocking, within},
     v1::{Heartbeat, HeartbeatReply, Registration, membership_client::MembershipClient},
 };
 use tokio::{sync::mpsc, time::sleep};
@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Streaming;
 use tracing::{info, warn};
 
-use super::{on_disk, results::ResultsFolder};
+use super::results::ResultsFolder;
 use crate::{Publisher, WorkerService};
 
 const CALL_LIMIT: Duration = Duration::from_secs(10);
@@ -144,7 +144,7 @@ impl Attendance {
     fn release(&self, job: String) {
         self.service.forget(&job);
         let results = self.results.clone();
-        tokio::spawn(on_disk(move || {
+        drop(blocking(move || {
             results
                 .abort(&job)
                 .inspect_err(|fault| warn!(job = printable(&job), %fault, "cannot remove staged results"))

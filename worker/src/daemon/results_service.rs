@@ -3,12 +3,12 @@
 use std::{sync::Arc, time::Duration};
 
 use sonik_proto::{
-    transport::{Replies, replies},
+    transport::{Replies, blocking, replies},
     v1::{RankBatch, ReadRanksRequest, WithdrawRequest, WithdrawResponse, results_server::Results},
 };
 use tonic::{Request, Response, Status};
 
-use super::{on_disk, rank_file::Reader, results::ResultsFolder};
+use super::{rank_file::Reader, results::ResultsFolder};
 
 /// The coordinator reads as fast as its client does.
 const IDLE_LIMIT: Duration = Duration::from_secs(600);
@@ -21,10 +21,10 @@ impl Results for ResultsService {
 
     async fn read_ranks(&self, request: Request<ReadRanksRequest>) -> Result<Response<Self::ReadRanksStream>, Status> {
         let folder = self.0.published(&request.get_ref().job)?;
-        let mut reader = on_disk(move || Reader::open(&folder)).await?;
+        let mut reader = blocking(move || Reader::open(&folder)).await?;
         Ok(Response::new(replies(IDLE_LIMIT, |outlet| async move {
             while let Some((batch, rest)) =
-                on_disk(move || Ok(reader.next_batch()?.map(|batch| (batch, reader)))).await?
+                blocking(move || Ok(reader.next_batch()?.map(|batch| (batch, reader)))).await?
             {
                 outlet.send(batch).await?;
                 reader = rest;
@@ -35,7 +35,7 @@ impl Results for ResultsService {
 
     async fn withdraw(&self, request: Request<WithdrawRequest>) -> Result<Response<WithdrawResponse>, Status> {
         let results = self.0.clone();
-        on_disk(move || results.withdraw(&request.get_ref().job)).await?;
+        blocking(move || results.withdraw(&request.get_ref().job)).await?;
         Ok(Response::new(WithdrawResponse {}))
     }
 }
