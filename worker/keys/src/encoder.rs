@@ -90,6 +90,7 @@ impl Encoder {
     /// The 8-byte key of ±`digits` × 10^`exponent`. `None` only means that the general way must decide.
     #[inline]
     pub(crate) fn quick_key(&self, negative: bool, digits: u64, exponent: i32) -> Option<u64> {
+        let zero = self.narrow_zero(self.encoding)?;
         let distance = match self.encoding {
             _ if digits == 0 => 0,
             Encoding::Scaled => digits.checked_mul(self.multiplier(exponent)?)?,
@@ -105,7 +106,6 @@ impl Encoder {
             }
             _ => return None,
         };
-        let zero = self.narrow_zero(self.encoding)?;
         // Signs are often random, so they must not cost a branch.
         let key = i128::from(zero) + std::hint::select_unpredictable(negative, -i128::from(distance), distance.into());
         key.try_into().ok()
@@ -116,7 +116,18 @@ impl Encoder {
         self.key(number).map(|key| key.low_word())
     }
 
+    #[inline]
     fn key(&self, number: &Number) -> Option<Natural> {
+        if let &Number::Decimal(Decimal { negative, mantissa: Mantissa::Short(digits), exponent }) = number
+            && let Ok(digits) = digits.try_into()
+            && let Some(key) = self.quick_key(negative, digits, exponent)
+        {
+            return Some(Natural::Small(key.into()));
+        }
+        self.general_key(number)
+    }
+
+    fn general_key(&self, number: &Number) -> Option<Natural> {
         let (negative, distance) = match (self.encoding, number) {
             (Encoding::Scaled | Encoding::Category, Number::Decimal(decimal)) => {
                 (decimal.negative, self.scaled(decimal)?)

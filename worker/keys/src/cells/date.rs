@@ -57,7 +57,25 @@ impl Day {
 
 impl Stamp {
     pub(super) fn of(cell: &str, rules: &Rules) -> Option<Self> {
-        rules.pattern.as_ref().and_then(|pattern| pattern.read(cell)).or_else(|| Self::spelled(cell, rules))
+        let by_pattern = rules.pattern.as_ref().and_then(|pattern| pattern.read(cell));
+        by_pattern.or_else(|| Self::fixed_layout(cell.as_bytes())).or_else(|| Self::spelled(cell, rules))
+    }
+
+    /// `2024-03-05` and `2024-03-05 14:30:00`, which are common enough to deserve a short way.
+    fn fixed_layout(cell: &[u8]) -> Option<Self> {
+        let two = |at: usize, largest: i64| {
+            let [tens, ones] = [cell[at], cell[at + 1]].map(|digit| i64::from(digit.wrapping_sub(b'0')));
+            Some(tens * 10 + ones).filter(|&value| ones < 10 && value <= largest)
+        };
+        let [_, _, _, _, b'-', _, _, b'-', _, _, rest @ ..] = cell else { return None };
+        let time = match rest {
+            [] => None,
+            [b' ' | b'T', _, _, b':', _, _, b':', _, _] => {
+                Some(Seconds::new(two(11, 23)? * 3600 + two(14, 59)? * 60 + two(17, 59)?, 0, 0))
+            }
+            _ => return None,
+        };
+        Some(Self { day: Day::known(two(0, 99)? * 100 + two(2, 99)?, two(5, 12)?, two(8, 31)?), time, offset: None })
     }
 
     fn spelled(cell: &str, rules: &Rules) -> Option<Self> {
@@ -158,7 +176,7 @@ fn whole_month(cursor: &mut Cursor) -> Option<Day> {
 }
 
 fn month_name(cursor: &mut Cursor) -> Option<i64> {
-    words::month(cursor.letters()).map(i64::from)
+    words::month(cursor.letters())
 }
 
 fn weekday(cursor: &mut Cursor) -> Option<()> {

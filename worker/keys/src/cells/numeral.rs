@@ -83,6 +83,12 @@ pub(super) fn is_within_limits(value: &Decimal) -> bool {
     value.mantissa.digits() <= MAX_DIGITS && value.leading_exponent().unsigned_abs() <= MAX_EXPONENT
 }
 
+/// Whether a numeral may start with the ASCII letters `word`, which `rest` follows.
+pub(super) fn may_start_with(word: &str, rest: &str) -> bool {
+    let goes_on = || rest.starts_with(|next: char| next == '$' || !next.is_ascii());
+    word.len() <= 3 && (goes_on() || CURRENCY_WORDS.contains(&word))
+}
+
 /// Takes a sign from either end of what stands before the digits, as in `-$5` and `$-5`. True is minus.
 fn split_sign(before: &str) -> (Option<bool>, &str) {
     let without = |signs: &[char]| before.strip_prefix(signs).or_else(|| before.strip_suffix(signs));

@@ -14,8 +14,6 @@ use super::{
 };
 use crate::zone::SECONDS_PER_DAY;
 
-/// Every number, date and time has a digit within so many bytes, so long text is not read to its end.
-const FIRST_DIGIT_WITHIN: usize = 32;
 /// The Gregorian average.
 const SECONDS_PER_YEAR: i64 = 31_556_952;
 /// Two different currencies are enough to refuse a column.
@@ -73,8 +71,12 @@ impl Tally {
         }
         self.cells.values += 1;
         self.cells.padded += u64::from(cell.len() < padded.len());
-        let has_digit = cell.bytes().take(FIRST_DIGIT_WITHIN).any(|byte| byte.is_ascii_digit());
-        let stamp = if has_digit || rules.pattern.is_some() { Stamp::of(cell, rules) } else { None };
+        let (word, rest) = cell.split_at(Cursor::new(cell).letters().len());
+        let is_month = words::month(word.as_bytes()).is_some();
+        // Most text is told from a number, a date or a time by its first word.
+        let may_be_value =
+            word.is_empty() || is_month || words::is_weekday(word.as_bytes()) || numeral::may_start_with(word, rest);
+        let stamp = if may_be_value || rules.pattern.is_some() { Stamp::of(cell, rules) } else { None };
         if let Some(stamp) = stamp {
             self.add_date(stamp);
             if rules.digits_may_be_dates() {
@@ -85,8 +87,8 @@ impl Tally {
             self.numbers.beyond_finite = true;
         } else if words::is_true_or_false(cell) {
             self.cells.booleans += 1;
-        } else if !has_digit || self.add_numeral(cell).or_else(|| self.add_clock(cell)).is_none() {
-            self.cells.lookalikes += u64::from(is_lookalike(cell));
+        } else if !may_be_value || self.add_numeral(cell).or_else(|| self.add_clock(cell)).is_none() {
+            self.cells.lookalikes += u64::from(is_month || starts_like_a_number(cell));
         }
     }
 
@@ -157,10 +159,10 @@ impl Tally {
     }
 }
 
-fn is_lookalike(cell: &str) -> bool {
+fn starts_like_a_number(cell: &str) -> bool {
     let mut cursor = Cursor::new(cell);
     cursor.one_of(b"+-<>~$");
-    cursor.one_of(b"0123456789").is_some() || words::month(cursor.letters()).is_some()
+    cursor.one_of(b"0123456789").is_some()
 }
 
 fn add_currency(currencies: &mut Vec<String>, currency: &str) {

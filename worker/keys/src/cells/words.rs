@@ -23,12 +23,13 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-fn is_among(words: &[&str], cell: &str) -> bool {
+#[inline]
+fn is_among<const N: usize>(words: &[&str; N], cell: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 pub(super) fn is_marker(cell: &str) -> bool {
-    cell.len() <= 8 && is_among(&MARKERS, cell)
+    is_among(&MARKERS, cell)
 }
 
 pub(super) fn is_nan(cell: &str) -> bool {
@@ -51,14 +52,17 @@ pub(super) fn boolean(cell: &str) -> Option<bool> {
 }
 
 /// The month, from 1, whose English name `word` is, or is the first three or more letters of.
-pub(super) fn month(word: &[u8]) -> Option<u32> {
-    MONTHS.iter().zip(1..).find(|(name, _)| abbreviates(word, name)).map(|(_, month)| month)
+pub(super) fn month(word: &[u8]) -> Option<i64> {
+    abbreviated(word, &MONTHS).map(|index| index as i64 + 1)
 }
 
 pub(super) fn is_weekday(word: &[u8]) -> bool {
-    WEEKDAYS.iter().any(|name| abbreviates(word, name))
+    abbreviated(word, &WEEKDAYS).is_some()
 }
 
-fn abbreviates(word: &[u8], name: &str) -> bool {
-    word.len() >= 3 && name.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
+#[inline]
+fn abbreviated<const N: usize>(word: &[u8], names: &[&str; N]) -> Option<usize> {
+    let start = word.first_chunk::<3>()?.map(|letter| letter.to_ascii_lowercase());
+    let index = names.iter().position(|name| name.as_bytes().starts_with(&start))?;
+    names[index].as_bytes().get(..word.len())?.eq_ignore_ascii_case(word).then_some(index)
 }

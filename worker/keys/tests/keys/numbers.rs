@@ -101,6 +101,14 @@ fn amounts_in_two_currencies_are_refused() {
 }
 
 #[test]
+fn a_currency_may_be_written_in_letters() {
+    for currency in ["USD ", "R$", "US$ ", "kr. ", "zł", "Kč "] {
+        assert_eq!(ranks([csv(&[format!("{currency}10"), format!("{currency}9")])]), [2, 1], "{currency}");
+    }
+    assert_eq!(ranks([csv(&["AB10", "AB9"])]), [1, 2]);
+}
+
+#[test]
 fn numbers_past_the_limits_are_refused_unless_they_may_be_rounded() {
     let ending_in = |digits: usize, last| format!("{}{last}", "7".repeat(digits - 1));
     assert_eq!(ranks([csv(&[ending_in(100, 2), ending_in(100, 1), "1e-9999".to_owned()])]), [3, 2, 1]);
