@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
 };
 
 use sonik_proto::{
@@ -23,21 +23,22 @@ const MAX_REQUEST_ID_BYTES: usize = 128;
 
 #[derive(Default)]
 pub struct Jobs {
-    open: Mutex<HashMap<String, Arc<OpenJob>>>,
+    /// Each job is owned by its task, and holds the cluster that holds this table.
+    open: Mutex<HashMap<String, Weak<OpenJob>>>,
     /// One submission at a time, so that neither a request id nor the queue's last place is taken twice.
     admission: tokio::sync::Mutex<()>,
 }
 
 impl Jobs {
     pub fn open(&self, id: &str) -> Option<Arc<OpenJob>> {
-        self.table().get(id).cloned()
+        self.table().get(id)?.upgrade()
     }
 
     pub fn remove(&self, id: &str) {
         self.table().remove(id);
     }
 
-    fn table(&self) -> MutexGuard<'_, HashMap<String, Arc<OpenJob>>> {
+    fn table(&self) -> MutexGuard<'_, HashMap<String, Weak<OpenJob>>> {
         self.open.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -89,7 +90,7 @@ pub async fn resume(cluster: &Arc<Cluster>) -> Result<(), Fault> {
 fn start(cluster: &Arc<Cluster>, request: SubmitJobRequest, job: Job) {
     let span = info_span!("job", job = job.id);
     let open = Arc::new(OpenJob::new(cluster.clone(), request, job));
-    cluster.jobs.table().insert(open.id.clone(), open.clone());
+    cluster.jobs.table().insert(open.id.clone(), Arc::downgrade(&open));
     tokio::spawn(async move { open.run().await }.instrument(span));
 }
 
