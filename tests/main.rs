@@ -1,1 +1,2 @@
 //! End-to-end tests of the real binary.
+mod support;

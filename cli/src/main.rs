@@ -1,1 +1,72 @@
-fn main() {}
+//! The `sonik` command.
+
+mod cluster;
+mod explain;
+mod file_args;
+mod local;
+mod rank;
+mod value_args;
+
+use std::io::Write;
+
+use clap::{Parser, Subcommand};
+use sonik_proto::{Fault, FaultKind};
+
+/// Ranking frees and takes buffers of a few hundred KiB all the time, and the system allocator maps each afresh.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Gives every row of a sharded table its global rank without moving a row
+#[derive(Parser)]
+#[command(name = "sonik", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Rank the rows of local files, or of a dataset on a cluster
+    Rank(Box<rank::RankArgs>),
+    /// Show the paper's rounds for a short list of integers
+    Explain(explain::ExplainArgs),
+    #[command(flatten)]
+    Cluster(Box<cluster::Command>),
+}
+
+fn main() {
+    let command = Cli::parse().command;
+    let runtime = match tokio::runtime::Runtime::new() {
+        Ok(runtime) => runtime,
+        Err(error) => exit(Err(FaultKind::Exhausted.fault(format!("cannot start threads: {error}")))),
+    };
+    exit(runtime.block_on(async {
+        match command {
+            Command::Rank(args) => rank::run(*args).await,
+            Command::Explain(args) => explain::run(&args),
+            Command::Cluster(command) => cluster::run(*command).await,
+        }
+    }))
+}
+
+/// The one place where faults become exit codes. It does not wait for work that was cancelled.
+fn exit(outcome: Result<(), Fault>) -> ! {
+    let Err(fault) = outcome else { std::process::exit(0) };
+    tell(format_args!("error: {fault}"));
+    std::process::exit(if fault.kind() == FaultKind::Usage { 2 } else { 1 })
+}
+
+/// Writes a line to standard error. If that is closed, there is nobody left to tell.
+fn tell(line: std::fmt::Arguments) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_options_are_consistent() {
+        super::Cli::command().debug_assert();
+    }
+}

@@ -8,6 +8,7 @@ mod jobs;
 pub mod monitor;
 pub mod names;
 mod natural_order;
+pub mod options;
 pub mod security;
 pub mod transport;
 pub mod wire;

@@ -14,6 +14,7 @@ use sonik_proto::{Fault, FaultKind};
 
 pub use self::rank::{RemoteArgs, rank_remotely};
 use self::security_args::Connection;
+pub use self::service::stop_signal;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -88,7 +89,7 @@ pub async fn run(command: Command) -> Result<(), Fault> {
 }
 
 /// Writes to standard output, and returns whether anyone is still reading it.
-fn print(write: impl FnOnce(&mut BufWriter<StdoutLock>) -> io::Result<()>) -> Result<bool, Fault> {
+pub fn print(write: impl FnOnce(&mut BufWriter<StdoutLock>) -> io::Result<()>) -> Result<bool, Fault> {
     let mut out = BufWriter::new(io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         Ok(()) => Ok(true),

@@ -83,7 +83,7 @@ async fn attempt<'a>(job: &'a OpenJob, team: &Team) -> Result<(Report, Turn<'a>)
     let idle_limit = cluster.config.idle_limit;
     let turn = queued(job, cluster.queue.turn()).await;
     job.show(|job| job.progress = Some(JobProgress { phase: JobPhase::Describing.into(), ..Default::default() }));
-    let survey = driver::describe(&job.id, &job.request.dataset, &spec, team.links(), idle_limit).await?;
+    let survey = driver::describe(&job.id, &job.request.dataset, &spec, team.links()).await?;
     check_shard_count(job, team, survey.shards().count() as u64)?;
     begin(job, team, &survey).await?;
 

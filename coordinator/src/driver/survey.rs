@@ -1,7 +1,5 @@
 //! The first step of a job: what shards there are.
 
-use std::time::Duration;
-
 use futures::{TryStreamExt, stream::FuturesOrdered};
 use sonik_proto::{
     Fault,
@@ -34,7 +32,6 @@ pub async fn describe(
     dataset: &str,
     spec: &RankSpec,
     workers: Vec<WorkerLink>,
-    _idle_limit: Duration,
 ) -> Result<Survey, Fault> {
     check_spec(spec)?;
     let started = Instant::now();

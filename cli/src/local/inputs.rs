@@ -1,0 +1,83 @@
+//! The files of a local run.
+
+use std::{
+    collections::HashSet,
+    fs::{self, File},
+    io::{self, Read},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use sonik_proto::{Fault, FaultKind};
+use sonik_shards::{ShardFile, discover};
+use sonik_worker::{Catalog, FileSource, Source};
+use tempfile::TempDir;
+
+pub struct Inputs {
+    pub files: Vec<ShardFile>,
+    real_paths: HashSet<PathBuf>,
+    /// Copies of the inputs that can be read only once. They go when this is dropped.
+    _spools: Vec<TempDir>,
+}
+
+struct Files(Vec<ShardFile>);
+
+impl Inputs {
+    pub fn find(arguments: &[PathBuf]) -> Result<Self, Fault> {
+        if arguments.iter().filter(|path| is_standard_input(path)).count() > 1 {
+            return Err(FaultKind::Usage.fault("standard input can be read only once, but - is given twice"));
+        }
+        let (mut paths, mut spools, mut labels) = (arguments.to_vec(), Vec::new(), Vec::new());
+        for path in paths.iter_mut().filter(|path| is_standard_input(path) || is_stream(path)) {
+            let label = if is_standard_input(path) { "standard input".to_owned() } else { path.display().to_string() };
+            let (spool, copy) = spool(path).map_err(|error| {
+                let way_out = "It is read twice, so it needs room in the directory that TMPDIR names";
+                FaultKind::Storage.fault(format!("{label}: cannot be copied: {error}. {way_out}"))
+            })?;
+            *path = copy.clone();
+            spools.push(spool);
+            labels.push((copy, label));
+        }
+        let mut files = discover(&paths)?;
+        for (copy, label) in labels {
+            files.iter_mut().filter(|file| file.path == copy).for_each(|file| file.label.clone_from(&label));
+        }
+        let real_paths = files.iter().filter_map(|file| file.path.canonicalize().ok()).collect();
+        Ok(Self { files, real_paths, _spools: spools })
+    }
+
+    /// Whether `path` is one of the inputs, by whatever name.
+    pub fn includes(&self, path: &Path) -> bool {
+        path.canonicalize().is_ok_and(|real| self.real_paths.contains(&real))
+    }
+
+    pub fn catalog(&self) -> Arc<dyn Catalog> {
+        Arc::new(Files(self.files.clone()))
+    }
+}
+
+impl Catalog for Files {
+    fn sources(&self, _dataset: &str) -> Result<Vec<Box<dyn Source>>, Fault> {
+        Ok(self.0.iter().map(|file| Box::new(FileSource::new(file.clone())) as _).collect())
+    }
+}
+
+fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// A named pipe or a device, such as a shell's `<(...)` gives.
+fn is_stream(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+fn spool(path: &Path) -> io::Result<(TempDir, PathBuf)> {
+    let (mut stream, name): (Box<dyn Read>, _) = match is_standard_input(path) {
+        true => (Box::new(io::stdin().lock()), "stdin".as_ref()),
+        false => (Box::new(File::open(path)?), path.file_name().unwrap_or(path.as_os_str())),
+    };
+    let folder = TempDir::with_prefix("sonik-")?;
+    let copy = folder.path().join(name);
+    io::copy(&mut stream, &mut File::create(&copy)?)?;
+    Ok((folder, copy))
+}

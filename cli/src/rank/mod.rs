@@ -1,0 +1,102 @@
+//! `sonik rank`: from its options to a job, here or on a cluster, and from the job to what the user is told.
+
+mod progress;
+mod report;
+mod spec_args;
+
+use std::path::PathBuf;
+
+use sonik_proto::{Fault, FaultKind, v1::RankSpec};
+
+use self::{progress::Bar, report::ReportFile, spec_args::SpecArgs};
+use crate::{
+    cluster::{RemoteArgs, rank_remotely},
+    file_args::FileArgs,
+    local::{self, Destination, Inputs},
+    tell,
+    value_args::ValueArgs,
+};
+
+const EXAMPLES: &str = "Examples:
+  sonik rank scores.csv --by score:desc --method min
+  sonik rank sales/ --by amount --partition-by region --out ranked
+  sonik rank --coordinator http://127.0.0.1:7400 --dataset flights --by arr_delay:desc";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct RankArgs {
+    /// Files, directories, globs, or - for standard input. Each file is a shard
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    spec: SpecArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    values: ValueArgs,
+    #[command(flatten)]
+    files: FileArgs,
+    #[command(flatten)]
+    remote: RemoteArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+struct OutputArgs {
+    /// Write one file per shard, with the input's name and format, instead of printing
+    #[arg(long, env = "SONIK_OUT", value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace results that already exist
+    #[arg(long, env = "SONIK_OVERWRITE")]
+    overwrite: bool,
+    /// Print in rank order
+    #[arg(long, env = "SONIK_SORTED", conflicts_with = "out")]
+    sorted: bool,
+    /// Write rounds, bytes and seconds to this file, as JSON
+    #[arg(long, env = "SONIK_REPORT", value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Show no progress and no summary. Warnings are still shown
+    #[arg(long, short, env = "SONIK_QUIET")]
+    quiet: bool,
+}
+
+pub async fn run(args: RankArgs) -> Result<(), Fault> {
+    let RankArgs { paths, spec, output, values, files, remote } = args;
+    let spec = RankSpec { read: Some(files.read_options()), values: Some(values.options()?), ..spec.into_spec() };
+    sonik_coordinator::driver::check_spec(&spec)?;
+    check_place(&paths, &output, remote.is_set())?;
+    let inputs = if remote.is_set() { None } else { Some(Inputs::find(&paths)?) };
+    let report_file = output.report.map(|path| ReportFile::prepare(path, inputs.as_ref())).transpose()?;
+    let bar = Bar::new(output.quiet);
+    let show = |progress| bar.show(&progress);
+    let report = match &inputs {
+        Some(inputs) => {
+            let destination = match output.out {
+                Some(folder) => Destination::Folder { folder, overwrite: output.overwrite },
+                None => Destination::Print { sorted: output.sorted },
+            };
+            local::rank(inputs, &spec, destination, &show, || bar.clear()).await?
+        }
+        None => rank_remotely(remote, spec, &show).await?,
+    };
+    bar.clear();
+    report::warnings(&report).for_each(|warning| tell(format_args!("{warning}")));
+    if !output.quiet {
+        tell(format_args!("{}", report::summary(&report)));
+    }
+    report_file.map_or(Ok(()), |file| file.write(&report))
+}
+
+/// Refuses a mix of local and cluster options.
+fn check_place(paths: &[PathBuf], output: &OutputArgs, is_remote: bool) -> Result<(), Fault> {
+    let mistake = match (paths.is_empty(), is_remote) {
+        (true, false) => "name the files to rank (- for standard input), or give --coordinator and --dataset",
+        (false, true) => "give either paths or --coordinator and --dataset, which SONIK_* variables may also have set",
+        (true, true) if output.out.is_some() || output.sorted => {
+            "--out and --sorted are for local files. On a cluster, results stay in each worker's --results, \
+             and `sonik fetch` prints the ranks"
+        }
+        _ => return Ok(()),
+    };
+    Err(FaultKind::Usage.fault(mistake))
+}

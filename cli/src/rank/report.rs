@@ -1,0 +1,99 @@
+//! What a finished job tells the user: warnings, a summary, and the `--report` file.
+
+use std::{fs, path::PathBuf};
+
+use indicatif::{HumanBytes, HumanCount};
+use serde_json::{Value, json};
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{Report, RoundReport, Scan},
+};
+
+use crate::local::Inputs;
+
+/// Raised only if a field changes its meaning. Fields may be added within a version.
+const FORMAT_VERSION: u32 = 1;
+/// A thousand shards that were saved alike would bury the result under a thousand notes.
+const MOST_NOTES: usize = 20;
+
+pub struct ReportFile(PathBuf);
+
+impl ReportFile {
+    /// Finds a path that cannot be written before the work rather than after it.
+    pub fn prepare(path: PathBuf, inputs: Option<&Inputs>) -> Result<Self, Fault> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let cause = if inputs.is_some_and(|inputs| inputs.includes(&path)) {
+            "it is an input, and inputs are never written to"
+        } else if path.is_dir() {
+            "it is a directory"
+        } else if folder.is_some_and(|folder| !folder.is_dir()) {
+            "its directory does not exist"
+        } else {
+            return Ok(Self(path));
+        };
+        Err(FaultKind::Usage.fault(format!("--report {}: {cause}. Name another file", path.display())))
+    }
+
+    pub fn write(self, report: &Report) -> Result<(), Fault> {
+        fs::write(&self.0, format!("{:#}\n", as_json(report))).map_err(|error| {
+            FaultKind::Storage.fault(format!("the ranks are done, but {} cannot be written: {error}", self.0.display()))
+        })
+    }
+}
+
+fn as_json(report: &Report) -> Value {
+    let round = |round: &RoundReport| {
+        json!({
+            "column": round.column,
+            "first_plane": round.first_plane,
+            "planes": round.planes,
+            "rows": round.rows,
+            "bytes_from_workers": round.bytes_from_workers,
+            "bytes_to_workers": round.bytes_to_workers,
+            "seconds": round.seconds,
+        })
+    };
+    json!({
+        "version": FORMAT_VERSION,
+        "job": report.job,
+        "rows": report.rows,
+        "shards": report.shards,
+        "columns": report.columns,
+        "scan": if report.scan() == Scan::Lsb { "lsb" } else { "msb" },
+        "rounds": report.rounds,
+        "exact": report.exact,
+        "bytes_from_workers": report.bytes_from_workers,
+        "bytes_to_workers": report.bytes_to_workers,
+        "seconds": report.seconds,
+        "notes": report.notes,
+        "round_details": report.round_details.iter().map(round).collect::<Value>(),
+    })
+}
+
+pub fn warnings(report: &Report) -> impl Iterator<Item = String> {
+    // Warnings go first, so that they are not among the notes left out.
+    let (warnings, guesses): (Vec<_>, Vec<_>) = report.notes.iter().partition(|note| note.contains("warning"));
+    let shown = warnings.into_iter().chain(guesses).take(MOST_NOTES).map(|note| format!("note: {note}"));
+    let left_out = (report.notes.len() > MOST_NOTES)
+        .then(|| format!("note: {} more notes; --report FILE lists them all", report.notes.len() - MOST_NOTES));
+    let partial = (!report.exact).then(|| {
+        let bounds =
+            if report.scan() == Scan::Msb { "; the _low and _high columns enclose the true ranks" } else { "" };
+        format!(
+            "warning: the result is partial: the scan stopped early, so these are the ranks of the bits read{bounds}"
+        )
+    });
+    shown.chain(left_out).chain(partial)
+}
+
+pub fn summary(report: &Report) -> String {
+    let counted = |count, noun| format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" });
+    format!(
+        "ranked {} in {}: {}, {} of planes, {:.2} s",
+        counted(report.rows, "row"),
+        counted(report.shards, "shard"),
+        counted(report.rounds, "round"),
+        HumanBytes(report.bytes_from_workers),
+        report.seconds
+    )
+}
