@@ -72,7 +72,7 @@ fn match_glob(pattern: &Path, files: &mut Vec<PathBuf>) -> Result<PathBuf, Fault
     let matches = glob::glob(&pattern.to_string_lossy())
         .map_err(|error| bad_input(format!("neither a file nor a valid glob: {}", error.msg)).at(label(pattern)))?;
     for found in matches {
-        let path = found.map_err(|error| inaccessible(&error.path().to_owned(), error.into()))?;
+        let path = found.map_err(|error| inaccessible(error.path(), error.error().kind().into()))?;
         if !name_below(&root, &path).split('/').any(is_no_shard) {
             visit(path, &mut Vec::new(), files)?;
         }
