@@ -1,2 +1,3 @@
 //! End-to-end tests of the real binary.
+mod formats;
 mod support;
