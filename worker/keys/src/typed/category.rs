@@ -71,7 +71,7 @@ fn order_is_lost(value_type: &DataType, place: &Place) -> Fault {
         _ => "text",
     };
     let reason = format!(
-        "is marked as an ordered dictionary, but the file does not hold the order of its categories. \
+        "is marked as an ordered dictionary, but the file may have lost the order of its categories. \
          Rank by value with --type {}={by_value}, or save the table as Arrow IPC",
         place.column
     );

@@ -14,14 +14,19 @@ use sonik_proto::Fault;
 use super::FORMAT;
 use crate::columnar::damaged;
 
-/// Unpacks the parts of `column`, the file's top-level column `root`, if their dictionaries are in a false order.
+/// The writers that copy a dictionary to its page as it is. Others, such as parquet-rs, build one anew.
+const FAITHFUL_WRITERS: [&str; 2] = ["parquet-cpp-arrow", "Polars"];
+
+/// Unpacks the parts of `column`, the file's top-level column `root`, if their dictionaries may be in a false order.
 pub fn unpack_if_order_is_lost(column: &mut Column, root: usize, footer: &ParquetMetaData) -> Result<(), Fault> {
     let DataType::Dictionary(_, values) = column.field.data_type() else { return Ok(()) };
     let schema = footer.file_metadata().schema_descr();
     let leaves = (0..schema.num_columns()).filter(|&leaf| schema.get_column_root_idx(leaf) == root);
     let mut chunks =
         leaves.flat_map(|leaf| footer.row_groups().iter().filter_map(move |group| group.columns().get(leaf)));
-    if column.field.dict_is_ordered() == Some(true) && !chunks.all(keeps_order) {
+    let writer = footer.file_metadata().created_by().unwrap_or_default();
+    let is_faithful = FAITHFUL_WRITERS.iter().any(|name| writer.starts_with(name));
+    if column.field.dict_is_ordered() == Some(true) && !(is_faithful && chunks.all(keeps_order)) {
         for part in &mut column.parts {
             *part = arrow_cast::cast(part, values).map_err(|error| damaged(FORMAT, error))?;
         }
