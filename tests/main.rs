@@ -3,4 +3,7 @@
 mod cases;
 mod formats;
 mod keys;
+mod protocol;
+mod ranking;
+mod results;
 mod support;

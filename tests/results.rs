@@ -1,0 +1,91 @@
+//! What a local run writes, and that a failed one writes nothing.
+
+use std::{
+    fs,
+    io::{BufRead, BufReader},
+    process::Stdio,
+    sync::Arc,
+};
+
+use arrow_array::{ArrayRef, Float64Array, Int64Array, StringArray};
+
+use crate::support::Sandbox;
+
+fn two_shards() -> Sandbox {
+    let (sandbox, names) = (Sandbox::new(), Arc::new(StringArray::from(vec!["a", "b", "c"])) as ArrayRef);
+    let scores = Arc::new(Float64Array::from(vec![Some(0.5), None, Some(-0.0)]));
+    sandbox.write_parquet("in/1.parquet", &[("name", names), ("x", scores)]).write("in/2.csv", "name,x\nd,0\ne,-7\n");
+    sandbox
+}
+
+#[test]
+fn results_have_the_inputs_names_and_rows_and_the_inputs_stay_as_they_were() {
+    let sandbox = two_shards();
+    let before = ["in/1.parquet", "in/2.csv"].map(|name| sandbox.read(name));
+    assert_eq!(sandbox.run("rank in --by x --method min --out out").succeeds().stdout, "");
+    let (input, result) = (sandbox.read_parquet("in/1.parquet"), sandbox.read_parquet("out/1.parquet"));
+    assert_eq!(result.columns()[..2], input.columns()[..]);
+    assert_eq!(&result["rank"], &(Arc::new(Int64Array::from(vec![Some(4), None, Some(2)])) as ArrayRef));
+    assert_eq!(sandbox.read("out/2.csv"), b"name,x,rank\nd,0,2\ne,-7,1\n");
+    assert_eq!(fs::read_dir(sandbox.path("out")).unwrap().count(), 2);
+    assert_eq!(["in/1.parquet", "in/2.csv"].map(|name| sandbox.read(name)), before);
+}
+
+#[test]
+fn a_result_is_replaced_only_on_request_and_an_input_never() {
+    let sandbox = two_shards();
+    sandbox.write("out/2.csv", "mine");
+    sandbox.run("rank in --by x --out out").fails(1, &["2.csv", "--overwrite"]);
+    assert_eq!((sandbox.read("out/2.csv"), sandbox.path("out/1.parquet").exists()), (b"mine".into(), false));
+    sandbox.run("rank in --by x --out out --overwrite --ranks-only").succeeds();
+    assert_eq!(sandbox.read("out/2.csv"), b"rank\n2\n1\n");
+    sandbox.run("rank in --by x --out out/../in --overwrite").fails(1, &["inputs are never written to"]);
+    sandbox.run("rank in --by x --report in/2.csv").fails(2, &["inputs are never written to"]);
+}
+
+#[test]
+fn bad_input_is_named_and_leaves_no_result() {
+    let sandbox = two_shards();
+    let whole = sandbox.read("in/1.parquet");
+    sandbox.write("cut.parquet", &whole[..whole.len() - 20]);
+    sandbox.run("rank in absent.csv --by x --out new/out").fails(1, &["absent.csv"]);
+    sandbox.run("rank in cut.parquet --by x --out new/out").fails(1, &["cut.parquet", "Parquet"]);
+    sandbox.run("rank in --by z --out new/out").fails(1, &["1.parquet", "z", "name"]);
+    assert!(!sandbox.path("new").exists());
+}
+
+#[test]
+fn the_report_shows_the_papers_protocol_as_one_plane_a_round_from_the_last() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("t.csv", "x\n1007\n1002\n1000\n")
+        .run("rank t.csv --scan lsb --planes-per-round 1 --report r.json")
+        .succeeds();
+    let report: serde_json::Value = serde_json::from_slice(&sandbox.read("r.json")).unwrap();
+    let summary = ["version", "rows", "shards", "scan", "rounds", "exact"].map(|field| report[field].to_string());
+    assert_eq!(summary, ["1", "3", "1", "\"lsb\"", "3", "true"]);
+    let rounds = report["round_details"].as_array().unwrap();
+    let asked =
+        rounds.iter().map(|round| ["first_plane", "planes", "rows"].map(|field| round[field].as_u64().unwrap()));
+    assert!(asked.eq([[2, 1, 3], [1, 1, 3], [0, 1, 3]]));
+    let bytes: u64 = rounds.iter().map(|round| round["bytes_from_workers"].as_u64().unwrap()).sum();
+    assert!(bytes > 0 && report["bytes_from_workers"] == bytes && report["bytes_to_workers"].as_u64() > Some(0));
+}
+
+#[test]
+fn standard_input_is_a_shard_and_a_closed_pipe_is_no_failure() {
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.run_with(&["rank", "-"], b"3\n1\n2\n").column("rank"), "3 1 2");
+    sandbox.write("long.csv", (0..100_000).map(|row| format!("{row}\n")).collect::<String>());
+    let mut child = sandbox.command().args(["rank", "long.csv", "-q"]).stdout(Stdio::piped()).spawn().unwrap();
+    assert!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap().ends_with(",rank"));
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+}
+
+#[test]
+fn the_example_of_the_readme_ranks_the_flights() {
+    let flights = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/flights");
+    let outcome =
+        Sandbox::new().run_with(&["rank", flights, "--by=arr_delay:desc", "--method=min", "--top=3", "--sorted"], b"");
+    assert_eq!([outcome.column("arr_delay"), outcome.column("rank")], ["851 456 338", "1 2 3"]);
+}
