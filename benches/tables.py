@@ -1,0 +1,128 @@
+"""Makes the benchmarks' tables, each as four Parquet shards written with PyArrow's defaults."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+SHARDS = 4
+Random = np.random.Generator
+
+
+def nearly_sorted_times(random: Random, rows: int) -> pa.Array:
+    """One event every 10 ms, each logged up to a second late."""
+    micros = 1_700_000_000_000_000 + np.arange(rows) * 10_000 + random.integers(0, 1_000_000, rows)
+    return pa.array(micros, pa.timestamp("us"))
+
+
+KEYS: dict[str, Callable[[Random, int], pa.Array]] = {
+    "16-bit": lambda random, rows: pa.array(random.integers(-(2**15), 2**15, rows, dtype=np.int16)),
+    "32-bit": lambda random, rows: pa.array(random.integers(-(2**31), 2**31, rows, dtype=np.int32)),
+    "64-bit": lambda random, rows: pa.array(random.integers(-(2**63), 2**63, rows, dtype=np.int64)),
+    "normal f64": lambda random, rows: pa.array(random.standard_normal(rows)),
+    "Zipf": lambda random, rows: pa.array(random.zipf(1.3, rows) % 2**40),
+    "nearly sorted times": nearly_sorted_times,
+}
+
+
+class Tables:
+    """Tables under one folder. Each is made once, and kept for later runs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def keys(self, kind: str, rows: int) -> Path:
+        """The one column `x`."""
+        return self._split(f"{kind}-{rows}", lambda: pa.table({"x": KEYS[kind](np.random.default_rng(1), rows)}))
+
+    def groups(self, rows: int) -> Path:
+        """Random 64-bit keys `x`, in groups `g` of about ten rows."""
+
+        def make() -> pa.Table:
+            random = np.random.default_rng(1)
+            return pa.table({"x": KEYS["64-bit"](random, rows), "g": random.integers(0, rows // 10, rows)})
+
+        return self._split(f"groups-{rows}", make)
+
+    def lineitem(self) -> Path:
+        """TPC-H's `lineitem` at scale factor 1: 6,001,215 rows of 16 columns."""
+
+        def write(folder: Path) -> None:
+            tool = Path(sys.executable).with_name("tpchgen-cli")
+            options = ["--scale-factor=1", "--tables=lineitem", f"--parts={SHARDS}", f"--output-dir={folder}"]
+            subprocess.run([tool, "parquet", *options], check=True, capture_output=True)
+            for part in sorted(folder.glob("*/*.parquet")):
+                part.rename(folder / part.name)
+
+        return self._made("lineitem", write)
+
+    def comments(self, rows: int) -> Path:
+        """The first `rows` of `lineitem`'s `l_comment`, as `x`."""
+
+        def make() -> pa.Table:
+            comments = pq.read_table(shards(self.lineitem()), columns=["l_comment"])["l_comment"]
+            return pa.table({"x": comments[:rows].cast(pa.string())})
+
+        return self._split(f"comments-{rows}", make)
+
+    def lineitem_csv(self, rows: int) -> Path:
+        """The first `rows` of `lineitem`, as CSV."""
+
+        def write(folder: Path) -> None:
+            table, step = pq.read_table(shards(self.lineitem())), rows // SHARDS
+            table = table.cast(
+                pa.schema((f.name, pa.string() if f.type == pa.string_view() else f.type) for f in table.schema)
+            )
+            for shard in range(SHARDS):
+                pyarrow.csv.write_csv(table.slice(shard * step, step), folder / f"part-{shard}.csv")
+
+        return self._made(f"lineitem-csv-{rows}", write)
+
+    def permuted(self, rows: int) -> Path:
+        """Keys whose ranks are known without sorting: see `known_ranks`. Made piece by piece, so any size fits."""
+        stride = next(step for step in range(int(rows * 0.618), rows) if np.gcd(step, rows) == 1)
+
+        def write(folder: Path) -> None:
+            random, bounds = np.random.default_rng(1), np.linspace(0, rows, SHARDS + 1, dtype=np.int64)
+            for shard in range(SHARDS):
+                schema = pa.schema([("x", pa.int64())])
+                with pq.ParquetWriter(folder / f"part-{shard}.parquet", schema, use_dictionary=False) as writer:
+                    for start in range(bounds[shard], bounds[shard + 1], 1 << 20):
+                        places = np.arange(start, min(start + (1 << 20), bounds[shard + 1])) * stride % rows
+                        writer.write_table(pa.table({"x": places << 32 | random.integers(0, 2**32, len(places))}))
+
+        return self._made(f"permuted-{rows}", write)
+
+    def _split(self, name: str, make: Callable[[], pa.Table]) -> Path:
+        def write(folder: Path) -> None:
+            table = make()
+            step = -(-len(table) // SHARDS)
+            for shard in range(SHARDS):
+                pq.write_table(table.slice(shard * step, step), folder / f"part-{shard}.parquet")
+
+        return self._made(name, write)
+
+    def _made(self, name: str, write: Callable[[Path], None]) -> Path:
+        folder, unfinished = self.folder / name.replace(" ", "-"), self.folder / "unfinished"
+        if not folder.exists():
+            shutil.rmtree(unfinished, ignore_errors=True)
+            unfinished.mkdir(parents=True)
+            write(unfinished)
+            unfinished.rename(folder)
+        return folder
+
+
+def shards(folder: Path) -> list[Path]:
+    """A folder's data files, in shard order."""
+    return sorted(path for path in folder.glob("[!.]*") if path.is_file())
+
+
+def known_ranks(keys: pa.Array) -> pa.Array:
+    """The high half of a `permuted` key is its place among all keys."""
+    return pa.array((keys.to_numpy() >> 32) + 1)
