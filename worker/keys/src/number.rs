@@ -67,10 +67,13 @@ impl Decimal {
 
     /// The shortest decimal that rounds to a finite float.
     pub(crate) fn shortest(float: f64) -> Option<Self> {
-        let text = format!("{:e}", float.abs());
-        let (mantissa, exponent) = text.split_once('e')?;
-        let digits = mantissa.replace('.', "");
-        Some(Self::from_digits(float < 0.0, &digits, exponent.parse::<i32>().ok()? + 1 - digits.len() as i32))
+        // Of two that are equally near, Ryū takes the even one, as Python and most writers do. `std` does not.
+        let mut buffer = ryu::Buffer::new();
+        let text = buffer.format_finite(float.abs());
+        let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let exponent = exponent.parse::<i32>().ok()? - fraction.len() as i32;
+        Some(Self::from_digits(float < 0.0, &[whole, fraction].concat(), exponent))
     }
 
     /// The nearest float.

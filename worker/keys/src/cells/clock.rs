@@ -1,4 +1,4 @@
-//! Times of day and lengths of time: `9:05`, `5 pm`, `1:02:03.5`, `2 days 04:00:00`.
+//! Times of day and lengths of time: `9:05`, `5 pm`, `1:02:03.5`, `2 days 04:00:00`, `PT90M`.
 
 use sonik_proto::v1::NumberShape;
 
@@ -79,6 +79,7 @@ impl Clock {
         let negative = days.is_none() && cursor.one_of(b"-").is_some();
         let clock = match days {
             Some(_) if cursor.is_done() => Self { as_hours: Seconds::default(), two_fields: false },
+            None if cursor.one_of(b"P").is_some() => Self { as_hours: iso_duration(cursor)?, two_fields: false },
             _ => Self::read(&mut cursor).filter(|_| cursor.is_done())?,
         };
         let seconds @ Seconds { whole, fraction, .. } = clock.as_hours;
@@ -158,4 +159,23 @@ fn days(cursor: &mut Cursor) -> Option<i64> {
     cursor.any_word(&[" days", " day"])?;
     cursor.any_word(&[", ", " +", " "]);
     Some(sign * days)
+}
+
+/// All that follows the `P` of `P1DT2H30M0.5S`. Months and years have no fixed length, so they are not read.
+fn iso_duration(mut cursor: Cursor) -> Option<Seconds> {
+    let count_of = |cursor: &mut Cursor, unit: u8| {
+        cursor.attempt(|cursor| cursor.number(1..=12).filter(|_| cursor.one_of(&[unit]).is_some()))
+    };
+    let days = count_of(&mut cursor, b'D').map(|days| days * SECONDS_PER_DAY);
+    if cursor.is_done() {
+        return days.map(|days| Seconds::default().plus(days));
+    }
+    cursor.one_of(b"T").filter(|_| !cursor.is_done())?;
+    let minutes = count_of(&mut cursor, b'H').unwrap_or(0) * 60 + count_of(&mut cursor, b'M').unwrap_or(0);
+    let seconds = cursor.attempt(|cursor| {
+        let whole = cursor.number(1..=12)?;
+        let (fraction, places) = cursor.attempt(fraction).unwrap_or((0, 0));
+        cursor.one_of(b"S").map(|_| Seconds::new(whole, fraction, places))
+    });
+    cursor.is_done().then(|| seconds.unwrap_or_default().plus(days.unwrap_or(0) + minutes * 60))
 }

@@ -74,8 +74,10 @@ impl Tally {
         let (word, rest) = cell.split_at(Cursor::new(cell).letters().len());
         let is_month = words::month(word.as_bytes()).is_some();
         // Most text is told from a number, a date or a time by its first word.
-        let may_be_value =
-            word.is_empty() || is_month || words::is_weekday(word.as_bytes()) || numeral::may_start_with(word, rest);
+        let may_be_value = matches!(word, "" | "P" | "PT")
+            || is_month
+            || words::is_weekday(word.as_bytes())
+            || numeral::may_start_with(word, rest);
         let stamp = if may_be_value || rules.pattern.is_some() { Stamp::of(cell, rules) } else { None };
         if let Some(stamp) = stamp {
             self.add_date(stamp);

@@ -118,6 +118,7 @@ fn times_of_day_and_lengths_of_time() {
         &inferred,
         &[&["-1 days +23:00:00", "-1:00:00"], &["-0:00:00.5"], &["26:00:00", "1 day, 2:00:00"], &["2 days"]],
     );
+    assert_ascending(&inferred, &[&["-PT0.5S"], &["PT90M", "PT1H30M", "PT5400S", "1:30:00"], &["P1D"], &["P1DT0.1S"]]);
     assert_ascending(&forced(ValueType::Duration), &[&["12:30"], &["1:00:00"]]);
     assert!(notes([csv(&["12:30", "1:00:00"])]).contains("hours and minutes"));
     let typed = column_of(DataType::Time64(TimeUnit::Microsecond), &["09:05:00"]);

@@ -120,6 +120,12 @@ fn numbers_past_the_limits_are_refused_unless_they_may_be_rounded() {
 }
 
 #[test]
+fn a_float_halfway_between_two_short_spellings_ties_with_the_even_one() {
+    let halfway = column_of(DataType::Float64, &["2000000000000000.25"]);
+    assert_eq!(ranks([halfway, csv(&["2000000000000000.2", "2000000000000000.3"])]), [1, 1, 2]);
+}
+
+#[test]
 fn a_type_override_is_enforced() {
     assert_eq!(encoded([csv(&["10", "9.0", "1e1"])], &forced(ValueType::Int)).ranks(), [2, 1, 2]);
     assert_says(encode([csv(&["10", "9.5"])], &forced(ValueType::Int)), &["line 3", "9.5", "whole number"]);

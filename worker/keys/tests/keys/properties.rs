@@ -196,7 +196,7 @@ fn a_float_ties_with_itself_written_out_and_with_nothing_else() {
         let rounded =
             std::iter::repeat_with(|| format!("{:.digits$e}", float(&mut random)).parse().expect("it is a number"));
         let values: Vec<f64> = rounded.filter(is_plain).take(ROWS).collect();
-        let written: Vec<_> = values.iter().map(|value| format!("{value:e}")).collect();
+        let written: Vec<_> = values.iter().map(|value| ryu::Buffer::new().format(*value).to_owned()).collect();
         let model: Vec<_> = values.iter().chain(&values).map(|&value| Some(model_of_float(value))).collect();
         let found = encoded([typed(Float64Array::from(values)), csv(&written)], &ValueOptions::default());
         assert_eq!(found.ranks(), dense_ranks(&model), "{written:?}");
@@ -277,6 +277,10 @@ fn any_cells_get_keys_or_an_error_about_the_input() {
         "Mar",
         "pm",
         " days",
+        "P",
+        "PT",
+        "D",
+        "S",
         "inf",
         "NaN",
         "NA",
