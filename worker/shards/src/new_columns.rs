@@ -30,3 +30,8 @@ pub(crate) fn batches(rows: Range<u64>) -> Vec<Range<u64>> {
     let batch = |index: u64| (index * size).max(rows.start)..((index + 1) * size).min(rows.end);
     (rows.start / size..rows.end.div_ceil(size)).map(batch).filter(|batch| !batch.is_empty()).collect()
 }
+
+/// Whether any of `rows` is output.
+pub(crate) fn has_kept(new: &dyn NewColumns, rows: Range<u64>) -> bool {
+    batches(rows).into_iter().any(|rows| new.keep(rows).is_none_or(|keep| keep.count_set_bits() > 0))
+}

@@ -150,7 +150,8 @@ impl Shard {
             if fs::canonicalize(to).is_ok_and(|to| fs::canonicalize(&self.origin.path).is_ok_and(|from| from == to)) {
                 return Err(FaultKind::Conflict.fault("its result would replace it; choose another --out"));
             }
-            let out = File::create(to).map_err(|error| unwritable(format!("{}: {error}", to.display())))?;
+            let out = File::options().read(true).write(true).create(true).truncate(true).open(to);
+            let out = out.map_err(|error| unwritable(format!("{}: {error}", to.display())))?;
             self.table.write(out, rows, new, options)
         })
     }

@@ -6,16 +6,17 @@ use std::{
     ops::Range,
 };
 
-use arrow_array::{RecordBatch, RecordBatchReader, RecordBatchWriter};
+use arrow_array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader, RecordBatchWriter};
 use arrow_ipc::{
     reader::{FileReader, StreamReader},
     writer::{FileWriter, StreamWriter},
 };
 use arrow_schema::{ArrowError, Schema, SchemaRef};
+use arrow_select::filter::filter_record_batch;
 use sonik_keys::Column;
-use sonik_proto::{Fault, v1::WriteOptions};
+use sonik_proto::{Fault, FaultKind, v1::WriteOptions};
 
-use super::{column_names, damaged, decode, extended_schema, key_columns, numbered, render, result_batch};
+use super::{column_names, damaged, decode, extended_schema, key_columns, numbered, render};
 use crate::{
     NewColumns,
     faults::unwritable,
@@ -131,4 +132,21 @@ fn write_all(
 ) -> Result<(), Fault> {
     batches.try_for_each(|batch| writer.write(&batch?).map_err(unwritable))?;
     writer.close().map_err(unwritable)
+}
+
+/// The kept ones among `rows`, with the new columns after their own.
+fn result_batch(
+    schema: &SchemaRef,
+    own: &[ArrayRef],
+    new: &dyn NewColumns,
+    rows: Range<u64>,
+) -> Result<RecordBatch, Fault> {
+    let columns = own.iter().cloned().chain(new.arrays(rows.clone())).collect();
+    let options = RecordBatchOptions::new().with_row_count(Some((rows.end - rows.start) as usize));
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
+        .and_then(|batch| match new.keep(rows) {
+            Some(keep) => filter_record_batch(&batch, &BooleanArray::new(keep, None)),
+            None => Ok(batch),
+        })
+        .map_err(|error| FaultKind::Internal.fault(format!("the ranks do not fit the rows: {error}")))
 }

@@ -11,12 +11,11 @@ use std::{
     sync::Arc,
 };
 
-use arrow_array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
+use arrow_array::RecordBatch;
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
-use arrow_select::filter::filter_record_batch;
 use sonik_keys::Column;
-use sonik_proto::{Fault, FaultKind};
+use sonik_proto::Fault;
 
 pub use self::{ipc::ArrowTable, parquet::ParquetTable};
 use crate::{
@@ -72,23 +71,6 @@ fn key_columns(shard: &str, schema: &Schema, columns: &[usize], batches: &[Recor
 fn extended_schema(own: &Schema, new: &dyn NewColumns) -> SchemaRef {
     let fields: Vec<_> = own.fields().iter().cloned().chain(new.fields()).collect();
     Arc::new(Schema::new_with_metadata(fields, own.metadata().clone()))
-}
-
-/// The kept ones among `rows`, with the new columns after their own.
-fn result_batch(
-    schema: &SchemaRef,
-    own: &[ArrayRef],
-    new: &dyn NewColumns,
-    rows: Range<u64>,
-) -> Result<RecordBatch, Fault> {
-    let columns = own.iter().cloned().chain(new.arrays(rows.clone())).collect();
-    let options = RecordBatchOptions::new().with_row_count(Some((rows.end - rows.start) as usize));
-    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
-        .and_then(|batch| match new.keep(rows) {
-            Some(keep) => filter_record_batch(&batch, &BooleanArray::new(keep, None)),
-            None => Ok(batch),
-        })
-        .map_err(|error| FaultKind::Internal.fault(format!("the ranks do not fit the rows: {error}")))
 }
 
 fn render(

@@ -3,7 +3,8 @@
 use std::{io::Cursor, sync::Arc};
 
 use arrow_array::{
-    ArrayRef, DictionaryArray, Int64Array, ListArray, RecordBatch, RecordBatchReader, StringArray, StructArray,
+    ArrayRef, DictionaryArray, Float64Array, Int64Array, ListArray, RecordBatch, RecordBatchReader, StringArray,
+    StructArray,
     cast::AsArray,
     types::{Int8Type, Int32Type, Int64Type, TimestampMicrosecondType},
 };
@@ -11,14 +12,14 @@ use arrow_ipc::{
     reader::{FileReader, StreamReader},
     writer::{FileWriter, StreamWriter},
 };
-use arrow_select::concat::concat_batches;
+use arrow_select::{concat::concat_batches, filter::filter_record_batch};
 use bytes::Bytes;
 use parquet::{
     arrow::{
         ArrowWriter,
         arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
     },
-    basic::Compression,
+    basic::{ColumnOrder, Compression, SortOrder, Type},
     data_type::{Int96, Int96Type},
     file::{
         metadata::{KeyValue, PageIndexPolicy},
@@ -129,6 +130,32 @@ fn a_parquet_result_may_have_few_rows_or_none() {
 }
 
 #[test]
+fn scattered_rows_of_nested_columns_are_kept_whole() {
+    let (input, ranks) = (table(3000), Ranks { of_row: Box::new(|row| Some((row * row % 97) as i64)), top: Some(20) });
+    let properties = WriterProperties::builder().set_write_batch_size(50).set_data_page_row_count_limit(50);
+    let result = Sample::new("t.parquet", parquet(&input, properties)).result("x", &ranks, WriteOptions::default());
+    let result = whole(open_parquet(result).build().unwrap());
+    let keep = arrow_array::BooleanArray::new(ranks.keep(0..3000).unwrap(), None);
+    assert!(result.columns()[..3] == *filter_record_batch(&input, &keep).unwrap().columns());
+    assert_eq!(&result["rank"], &arrow_select::filter::filter(&ranks.arrays(0..3000)[0], &keep).unwrap());
+}
+
+#[test]
+fn float_statistics_keep_the_order_that_the_input_declares() {
+    let input = RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(vec![1.5])) as ArrayRef)]).unwrap();
+    let newer = parquet(&input, WriterProperties::builder());
+    let mut older = newer.clone();
+    // The footer's last entry names the only column's order.
+    older[newer.len() - 12] = 0x1c;
+    for (bytes, order) in
+        [(newer, ColumnOrder::IEEE_754_TOTAL_ORDER), (older, ColumnOrder::TYPE_DEFINED_ORDER(SortOrder::SIGNED))]
+    {
+        let result = Sample::new("t.parquet", bytes).result("x", &Ranks::counting(), WriteOptions::default());
+        assert_eq!(open_parquet(result).metadata().file_metadata().column_order(0), order);
+    }
+}
+
+#[test]
 fn sparks_copy_of_the_schema_gains_the_rank_and_other_entries_stay() {
     let spark = "org.apache.spark.sql.parquet.row.metadata";
     let entries = [(spark, r#"{"type":"struct","fields":[]}"#), ("owner", "us")];
@@ -153,7 +180,14 @@ fn an_int96_timestamp_in_the_year_9999_does_not_wrap() {
     column.typed::<Int96Type>().write_batch(&days, None, None).unwrap();
     column.close().unwrap();
     group.close().unwrap();
-    let keys = Sample::new("t.parquet", writer.into_inner().unwrap()).read("x").unwrap().1.parts;
+    let sample = Sample::new("t.parquet", writer.into_inner().unwrap());
+    let top = sample.result("x", &Ranks::listed(&[Some(2), Some(1)]).top(1), WriteOptions::default());
+    assert_eq!(open_parquet(top.clone()).parquet_schema().column(0).physical_type(), Type::INT96);
+    assert_eq!(
+        Sample::new("top.parquet", top).open("x").unwrap().read(&[0]).unwrap().1[0].parts,
+        [sample.read("x").unwrap().1.parts[0].slice(1, 1)]
+    );
+    let keys = sample.read("x").unwrap().1.parts;
     assert_eq!(keys[0].as_primitive::<TimestampMicrosecondType>().values(), &[0, i64::from(LAST_DAY) * 86_400_000_000]);
 }
 

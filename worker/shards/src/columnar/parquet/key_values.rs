@@ -31,7 +31,7 @@ pub fn extended(entries: &[KeyValue], new: &dyn NewColumns) -> Vec<KeyValue> {
 }
 
 /// `schema` without the entries that describe the input's columns alone.
-pub fn without_stale_entries(schema: &Schema) -> Schema {
+fn without_stale_entries(schema: &Schema) -> Schema {
     let entries =
         schema.metadata().iter().filter(|(key, _)| *key != SPARK_SCHEMA && !OTHER_SCHEMAS.contains(&key.as_str()));
     let entries: std::collections::HashMap<_, _> = entries.map(|(key, value)| (key.clone(), value.clone())).collect();

@@ -1,9 +1,11 @@
 //! Apache Parquet.
 
 mod categories;
+mod column_orders;
 mod key_values;
 mod rank_chunk;
 mod splice;
+mod subset;
 
 use std::{
     fs::File,
@@ -16,30 +18,27 @@ use arrow_array::{RecordBatch, cast::AsArray, types::TimestampMicrosecondType};
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use parquet::{
     arrow::{
-        ArrowWriter, ProjectionMask,
+        ProjectionMask,
         arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
     },
-    basic::{Compression, Type as PhysicalType},
-    file::properties::WriterProperties,
+    basic::Type as PhysicalType,
 };
 use rayon::prelude::*;
 use sonik_keys::Column;
 use sonik_proto::{Fault, v1::WriteOptions};
 
-use super::{column_names, damaged, decode, extended_schema, key_columns, numbered, render, result_batch};
+use super::{column_names, damaged, decode, key_columns, numbered, render};
 use crate::{
     NewColumns,
-    faults::{bad_input, unreadable, unwritable},
+    faults::{bad_input, unreadable},
     lines::{LineFormat, Lines},
-    new_columns::batches,
+    new_columns::has_kept,
     table::{BATCH_ROWS, Origin, Sink, Table},
 };
 
 const FORMAT: &str = "Parquet";
 /// The rows in a batch of all columns. A wide file makes each row large.
 const WIDE_BATCH_ROWS: usize = 8192;
-/// The size at which a row group of rows that are encoded anew is closed.
-const ROW_GROUP_BYTES: usize = 64 << 20;
 
 pub struct ParquetTable {
     origin: Origin,
@@ -108,9 +107,7 @@ impl ParquetTable {
         metadata: &'a ArrowReaderMetadata,
         new: &'a dyn NewColumns,
     ) -> impl Iterator<Item = Result<(Range<u64>, RecordBatch), Fault>> + 'a {
-        let has_kept = |rows| new.keep(rows).is_none_or(|keep| keep.count_set_bits() > 0);
-        let groups =
-            (0..self.groups.len()).filter(move |&group| batches(self.groups[group].clone()).into_iter().any(has_kept));
+        let groups = (0..self.groups.len()).filter(|&group| has_kept(new, self.groups[group].clone()));
         groups.flat_map(|group| -> Box<dyn Iterator<Item = _>> {
             match self.group_batches(metadata, group, ProjectionMask::all(), WIDE_BATCH_ROWS) {
                 Ok(batches) => Box::new(batches),
@@ -147,29 +144,6 @@ impl ParquetTable {
         }
         Ok(exact)
     }
-
-    /// Writes a subset of the rows, which no copied chunk can hold.
-    fn write_kept(&self, out: File, rows: u64, new: &dyn NewColumns, ranks_only: bool) -> Result<(), Fault> {
-        let footer = self.metadata.metadata();
-        let first_chunk = footer.row_groups().first().and_then(|group| group.columns().first());
-        let properties = WriterProperties::builder()
-            .set_compression(first_chunk.map_or(Compression::UNCOMPRESSED, |chunk| chunk.compression()))
-            .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
-        let metadata = self.exact_metadata(0..if ranks_only { 0 } else { self.metadata.schema().fields().len() })?;
-        let own = if ranks_only { Schema::empty() } else { key_values::without_stale_entries(metadata.schema()) };
-        let schema = extended_schema(&own, new);
-        let mut writer = ArrowWriter::try_new(out, schema.clone(), Some(properties.build())).map_err(unwritable)?;
-        let mut write = |own: &[_], rows| writer.write(&result_batch(&schema, own, new, rows)?).map_err(unwritable);
-        if ranks_only {
-            batches(0..rows).into_iter().try_for_each(|rows| write(&[], rows))?;
-        } else {
-            for batch in self.kept_batches(&metadata, new) {
-                let (rows, batch) = batch?;
-                write(batch.columns(), rows)?;
-            }
-        }
-        writer.close().map(drop).map_err(unwritable)
-    }
 }
 
 /// Names the usual causes in plainer words than the decoder's.
@@ -204,9 +178,7 @@ impl Table for ParquetTable {
     }
 
     fn write(&self, out: File, rows: u64, new: &dyn NewColumns, options: &WriteOptions) -> Result<(), Fault> {
-        if new.keep(0..rows.min(1)).is_some() {
-            self.write_kept(out, rows, new, options.ranks_only)
-        } else if options.ranks_only {
+        if options.ranks_only {
             splice::write_ranks(out, rows, new)
         } else {
             splice::write_beside(&self.origin.open()?, &self.groups, out, new)

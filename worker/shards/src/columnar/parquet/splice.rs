@@ -1,4 +1,4 @@
-//! Writes a Parquet result without decoding anything: the input's column chunks are copied, and the new ones follow.
+//! Writes a Parquet result: the input's column chunks are copied without decoding, and the new ones follow.
 
 use std::{
     fs::File,
@@ -7,16 +7,19 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use arrow_array::BooleanArray;
 use arrow_schema::Schema;
+use arrow_select::filter::filter;
 use bytes::Bytes;
 use parquet::{
     arrow::ArrowSchemaConverter,
+    basic::{ColumnOrder, Compression},
     bloom_filter::Sbbf,
     column::writer::ColumnCloseResult,
     errors::{ParquetError, Result},
     file::{
-        metadata::{KeyValue, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader},
-        properties::WriterProperties,
+        metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader},
+        properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder},
         reader::{ChunkReader, Length},
         writer::{SerializedFileWriter, SerializedRowGroupWriter},
     },
@@ -26,10 +29,15 @@ use rayon::prelude::*;
 use sonik_proto::Fault;
 
 use super::{
-    FORMAT, decode, key_values,
+    FORMAT, column_orders, decode, key_values,
     rank_chunk::{self, Page},
+    subset,
 };
-use crate::{NewColumns, faults::unwritable, new_columns::batches};
+use crate::{
+    NewColumns,
+    faults::unwritable,
+    new_columns::{batches, has_kept},
+};
 
 /// Large enough to make system calls rare, small enough to stay in the cache.
 const BUFFER_BYTES: usize = 256 << 10;
@@ -41,35 +49,59 @@ type Out = BufWriter<File>;
 /// Writes the new columns alone.
 pub fn write_ranks(out: File, rows: u64, new: &dyn NewColumns) -> Result<(), Fault> {
     let write = || {
-        let (mut writer, columns) = start(out, "schema", &[], Vec::new(), new)?;
+        let (mut writer, columns) = start(out, "schema", &[], WriterProperties::builder(), new)?;
         for first in (0..rows).step_by(GROUP_ROWS as usize) {
-            let mut group = writer.next_row_group()?;
-            append_new(&mut group, &columns, new, first..rows.min(first + GROUP_ROWS), false)?;
-            group.close()?;
+            let rows = first..rows.min(first + GROUP_ROWS);
+            if has_kept(new, rows.clone()) {
+                let mut group = writer.next_row_group()?;
+                append_new(&mut group, &columns, new, rows, false)?;
+                group.close()?;
+            }
         }
-        finish(writer)
+        finish(writer, &[])
     };
     write().map_err(unwritable)
 }
 
-/// Writes all of `input`, whose row groups hold the rows `groups`, and the new columns.
+/// Writes the columns of `input`, whose row groups hold the rows `groups`, and the new ones.
 pub fn write_beside(input: &File, groups: &[Range<u64>], out: File, new: &dyn NewColumns) -> Result<(), Fault> {
     let reader = ParquetMetaDataReader::new().with_page_index_policy(PageIndexPolicy::Optional);
     let footer = decode(FORMAT, || reader.parse_and_finish(input))?;
-    let write = || {
-        let root = footer.file_metadata().schema();
-        let entries = key_values::extended(footer.file_metadata().key_value_metadata().map_or(&[], |all| all), new);
-        let (mut writer, columns) = start(out, root.name(), root.get_fields(), entries, new)?;
-        for (index, rows) in groups.iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
-            let mut group = writer.next_row_group()?;
-            append_copies(&mut group, input, &footer, index)?;
-            let is_indexed = footer.page_index().is_some_and(|pages| pages.offset_index(index, 0).is_some());
-            append_new(&mut group, &columns, new, rows.clone(), is_indexed)?;
-            group.close()?;
-        }
-        finish(writer)
-    };
-    write().map_err(unwritable)
+    let (root, orders) = (footer.file_metadata().schema(), footer.file_metadata().column_orders());
+    let (mut writer, columns) =
+        start(out, root.name(), root.get_fields(), properties_like(&footer, new), new).map_err(unwritable)?;
+    for (index, rows) in groups.iter().enumerate().filter(|(_, rows)| has_kept(new, Range::clone(rows))) {
+        let mut group = writer.next_row_group().map_err(unwritable)?;
+        let is_indexed = match new.keep(rows.clone()) {
+            None => {
+                append_copies(&mut group, input, &footer, index).map_err(unwritable)?;
+                footer.page_index().is_some_and(|pages| pages.offset_index(index, 0).is_some())
+            }
+            Some(keep) => {
+                subset::append(&mut group, input, footer.row_group(index), &keep)?;
+                true
+            }
+        };
+        append_new(&mut group, &columns, new, rows.clone(), is_indexed).map_err(unwritable)?;
+        group.close().map_err(unwritable)?;
+    }
+    finish(writer, orders.map_or(&[], |orders| orders)).map_err(unwritable)
+}
+
+fn properties_like(footer: &ParquetMetaData, new: &dyn NewColumns) -> WriterPropertiesBuilder {
+    let file = footer.file_metadata();
+    let entries = key_values::extended(file.key_value_metadata().map_or(&[], |entries| entries), new);
+    let first_chunk = footer.row_groups().first().and_then(|group| group.columns().first());
+    let properties = WriterProperties::builder()
+        .set_key_value_metadata((!entries.is_empty()).then_some(entries))
+        // These two apply to the subsets that are encoded anew, whose statistics would not be in the input's orders.
+        .set_compression(first_chunk.map_or(Compression::UNCOMPRESSED, |chunk| chunk.compression()))
+        .set_statistics_enabled(EnabledStatistics::None);
+    // Readers work around old writers' faults by their names, and the copied chunks are still that writer's.
+    match file.created_by() {
+        Some(name) => properties.set_created_by(name.to_owned()),
+        None => properties,
+    }
 }
 
 /// Starts a file with the fields `own` and the new ones, and returns the new columns' descriptors too.
@@ -77,19 +109,22 @@ fn start(
     out: File,
     root_name: &str,
     own: &[TypePtr],
-    entries: Vec<KeyValue>,
+    properties: WriterPropertiesBuilder,
     new: &dyn NewColumns,
 ) -> Result<(SerializedFileWriter<Out>, Vec<ColumnDescPtr>)> {
     let added = ArrowSchemaConverter::new().convert(&Schema::new(new.fields()))?;
     let fields = own.iter().chain(added.root_schema().get_fields()).cloned().collect();
     let root = Type::group_type_builder(root_name).with_fields(fields).build()?;
-    let properties = WriterProperties::builder().set_key_value_metadata((!entries.is_empty()).then_some(entries));
     let out = BufWriter::with_capacity(BUFFER_BYTES, out);
     Ok((SerializedFileWriter::new(out, Arc::new(root), Arc::new(properties.build()))?, added.columns().to_vec()))
 }
 
-fn finish(writer: SerializedFileWriter<Out>) -> Result<()> {
-    Ok(writer.into_inner()?.flush()?)
+/// `orders` are those that the input declares.
+fn finish(writer: SerializedFileWriter<Out>, orders: &[ColumnOrder]) -> Result<()> {
+    let columns = writer.schema_descr().num_columns();
+    let mut out = writer.into_inner()?;
+    out.flush()?;
+    Ok(column_orders::restore(out.get_ref(), columns, orders)?)
 }
 
 fn append_copies(
@@ -124,8 +159,13 @@ fn append_new(
     rows: Range<u64>,
     with_offset_index: bool,
 ) -> Result<()> {
-    let encode = |rows| new.arrays(rows).iter().map(Page::of).collect();
-    let pages: Vec<Vec<Page>> = batches(rows).into_par_iter().map(encode).collect();
+    let encode = |rows: Range<u64>| {
+        let keep = new.keep(rows.clone()).map(|keep| BooleanArray::new(keep, None));
+        let page = |array| Ok(Page::of(&if let Some(keep) = &keep { filter(&array, keep)? } else { array }));
+        new.arrays(rows).into_iter().map(page).collect()
+    };
+    let kept = batches(rows).into_par_iter().filter(|rows| has_kept(new, rows.clone()));
+    let pages: Vec<Vec<Page>> = kept.map(encode).collect::<Result<_>>()?;
     for (index, column) in columns.iter().enumerate() {
         let pages: Vec<_> = pages.iter().map(|batch| &batch[index]).collect();
         let description = rank_chunk::describe(column.clone(), &pages, with_offset_index)?;
