@@ -1,0 +1,14 @@
+# A coordinator and three workers, with mutual TLS and tokens. docs/deployment.md says which Secrets they need.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: sonik
+resources:
+  - coordinator.yaml
+  - workers.yaml
+configMapGenerator:
+  - name: sonik-settings
+    envs: [settings.env]
+images:
+  - name: sonik
+    # Add newName: the image that you built from the Dockerfile and pushed.
+    newTag: 0.1.0
