@@ -6,7 +6,8 @@ FROM ${BUILD_IMAGE} AS build
 WORKDIR /source
 COPY . .
 # A build image that already holds /out/bin/sonik supplies that binary, and nothing is compiled.
-RUN test -x /out/bin/sonik || cargo install --locked --path . --root /out
+RUN test -x /out/bin/sonik \
+    || { cargo build --release --locked --bin sonik && install -D target/release/sonik /out/bin/sonik; }
 RUN mkdir /out/home
 
 FROM ${RUNTIME_IMAGE}

@@ -16,7 +16,7 @@ from stack import Json, Stack
 from support import PATIENCE_SECONDS, CheckError, expect, passed, run, until
 
 DAEMONS = ["coordinator", *SHARDS]
-SLOW_JOB = "rank --dataset flights --by arr_delay:desc,ballast --method min --scan lsb --planes-per-round 1".split()
+SLOW_JOB = "rank --dataset flights --by arr_delay:desc,ballast --method min --scan lsb --planes-per-round 1"
 
 
 def check_own_job(stack: Stack) -> None:
@@ -76,7 +76,7 @@ def check_stopping(stack: Stack, services: list[str]) -> None:
 def harm_mid_job(stack: Stack, worker: str, harm: str, wait: str) -> tuple[subprocess.Popen[str], int]:
     """Starts a slow job, and runs `docker HARM` on the worker once some rounds are done. Returns how many."""
     until("every worker", lambda: len(json.loads(stack.sonik("status", "--json"))["workers"]) == len(SHARDS))
-    client = stack.start_sonik(*SLOW_JOB, "--wait", wait)
+    client = stack.start_sonik(*SLOW_JOB.split(), "--wait", wait)
 
     def rounds_done() -> int:
         expect(client.poll(), None, "the exit code of a client whose job should be running")
