@@ -1,6 +1,7 @@
 //! End-to-end tests of the real binary.
 
 mod cases;
+mod cluster;
 mod formats;
 mod keys;
 mod protocol;

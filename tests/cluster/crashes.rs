@@ -82,6 +82,19 @@ async fn a_killed_client_abandons_its_job_unless_that_is_committing() {
 }
 
 #[tokio::test]
+async fn a_job_that_keeps_losing_a_worker_gives_up() {
+    let mut cluster = Cluster::start("").await;
+    let (mut rank, _) = cluster.rank_up_to("Encode", "--wait 2m").await;
+    for attempt in 1..=10 {
+        until("the next attempt", async || cluster.newest_job().await.attempts == attempt).await;
+        cluster.kill_worker(1);
+        cluster.until_live(1).await;
+        cluster.start_worker(1);
+    }
+    rank.ended().await.failed(1, "cut short 10 times");
+}
+
+#[tokio::test]
 async fn a_commit_survives_the_loss_of_every_process() {
     let mut cluster = Cluster::start("").await;
     let (rank, job) = cluster.rank_up_to("Commit", "--wait 2m").await;

@@ -70,6 +70,24 @@ async fn a_worker_finishes_its_jobs_after_sigterm_and_takes_no_more() {
 }
 
 #[tokio::test]
+async fn a_queued_job_does_not_start_on_a_draining_worker() {
+    let mut cluster = Cluster::start("--max-running 1").await;
+    let (mut rank, _) = cluster.rank_up_to("ReadPlanes", "").await;
+    let client = cluster.client().await;
+    let queued = client.submit(request()).await.unwrap().id;
+    cluster.worker(1).signal("TERM");
+    until("w1 is draining", async || client.workers().await.unwrap()[1].draining).await;
+    cluster.gate().open();
+    rank.ended().await.succeeded();
+    cluster.worker(1).ended().await.succeeded();
+    assert_eq!(client.job(&queued).await.unwrap().attempts, 0);
+
+    cluster.start_worker(1);
+    cluster.until_state(&queued, JobState::Succeeded).await;
+    cluster.table.assert_published(&queued);
+}
+
+#[tokio::test]
 async fn a_coordinator_finishes_running_jobs_after_sigterm_and_keeps_queued_ones() {
     let mut cluster = Cluster::start("--max-running 1").await;
     let (mut rank, job) = cluster.rank_up_to("ReadPlanes", "").await;

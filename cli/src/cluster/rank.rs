@@ -41,11 +41,12 @@ impl RemoteArgs {
     }
 }
 
-/// Runs a job on a cluster and waits for it. Ctrl-C cancels it.
+/// Runs a job on a cluster and waits for it, and has `say` tell of its id and of what holds it up. Ctrl-C cancels it.
 pub async fn rank_remotely(
     args: RemoteArgs,
     spec: RankSpec,
     progress: &(dyn Fn(Progress) + Send + Sync),
+    say: impl Fn(String),
 ) -> Result<Report, Fault> {
     let Some((coordinator, dataset)) = args.coordinator.zip(args.dataset) else {
         return Err(FaultKind::Usage.fault("a job on a cluster needs both --coordinator URL and --dataset NAME"));
@@ -59,20 +60,33 @@ pub async fn rank_remotely(
         cancel_when_abandoned: true,
     };
     let client = args.credentials.connect(&coordinator).await?;
-    let (mut is_announced, mut awaited) = (false, Vec::new());
+    let mut said = None;
     let observe = |job: &Job| {
-        if !std::mem::replace(&mut is_announced, true) {
-            eprintln!("submitted job {}", job.id);
+        if said.is_none() {
+            say(format!("submitted job {}", job.id));
         }
-        if job.state() == JobState::Waiting && !job.waiting_for.is_empty() && job.waiting_for != awaited {
-            eprintln!("job {} is waiting for worker {}", job.id, printable(&listed(&job.waiting_for)));
-            awaited.clone_from(&job.waiting_for);
+        let awaited = awaited(job, args.expect_shards);
+        if let Some(awaited) = awaited.as_ref().filter(|_| said.as_ref() != Some(&awaited)) {
+            say(format!("job {} is waiting for {awaited}", job.id));
         }
+        said = Some(awaited);
         if let Some(shown) = shown(job) {
             progress(shown);
         }
     };
     client.rank(request, observe, stop_signal()?).await
+}
+
+fn awaited(job: &Job, expect_shards: Option<u64>) -> Option<String> {
+    match (job.state(), expect_shards) {
+        (JobState::Waiting, _) if !job.waiting_for.is_empty() => {
+            Some(format!("worker {}", printable(&listed(&job.waiting_for))))
+        }
+        (JobState::Waiting, Some(expected)) if job.shards < expected => {
+            Some(format!("{expected} shards, and has found {}", job.shards))
+        }
+        _ => None,
+    }
 }
 
 fn shown(job: &Job) -> Option<Progress> {

@@ -77,7 +77,14 @@ pub async fn run(args: RankArgs) -> Result<(), Fault> {
             };
             local::rank(inputs, &spec, destination, &show, || bar.clear()).await?
         }
-        None => rank_remotely(remote, spec, &show).await?,
+        None => {
+            let say = |news: String| {
+                if !output.quiet {
+                    bar.say(format_args!("{news}"));
+                }
+            };
+            rank_remotely(remote, spec, &show, say).await?
+        }
     };
     bar.clear();
     report::warnings(&report).for_each(|warning| tell(format_args!("{warning}")));

@@ -29,6 +29,11 @@ impl Bar {
         });
     }
 
+    /// Writes a line above the bar.
+    pub fn say(&self, line: std::fmt::Arguments) {
+        self.0.suspend(|| crate::tell(line));
+    }
+
     pub fn clear(&self) {
         self.0.finish_and_clear();
     }

@@ -49,6 +49,7 @@ pub async fn until_staged(job: &OpenJob) -> Result<(Report, Turn<'_>), Fault> {
             },
             fault = upset() => fault.into(),
         };
+        let was_running = job.snapshot().state() == JobState::Running;
         if job.snapshot().attempts > attempts {
             (failing_since, backoff) = (None, Backoff::default());
         }
@@ -69,7 +70,7 @@ pub async fn until_staged(job: &OpenJob) -> Result<(Report, Turn<'_>), Fault> {
             }
         };
         let roll = roster.roll();
-        losses += u32::from(team.lost(&roll).is_some());
+        losses += u32::from(was_running && team.lost(&roll).is_some());
         if team.upset(&roll).is_some() {
             failing_since = None;
         } else if Instant::now() >= deadline {
@@ -82,6 +83,7 @@ async fn attempt<'a>(job: &'a OpenJob, team: &Team) -> Result<(Report, Turn<'a>)
     let (cluster, spec) = (&job.cluster, job.request.spec.clone().unwrap_or_default());
     let idle_limit = cluster.config.idle_limit;
     let turn = queued(job, cluster.queue.turn()).await;
+    team.check_willing(&cluster.roster.roll())?;
     job.show(|job| job.progress = Some(JobProgress { phase: JobPhase::Describing.into(), ..Default::default() }));
     let survey = driver::describe(&job.id, &job.request.dataset, &spec, team.links()).await?;
     check_shard_count(job, team, survey.shards().count() as u64)?;
@@ -111,6 +113,7 @@ async fn queued<T>(job: &OpenJob, grant: impl Future<Output = T>) -> T {
 
 fn check_shard_count(job: &OpenJob, team: &Team, found: u64) -> Result<(), Setback> {
     let Some(expected) = job.request.expect_shards.filter(|&expected| expected != found) else { return Ok(()) };
+    job.show(|job| job.shards = found);
     let message = format!(
         "--expect-shards is {expected}, but dataset {} has {found}, on {}",
         job.request.dataset,

@@ -1,5 +1,8 @@
 //! What a coordinator must not forget, in SQLite. A write is on disk when its call returns.
 
+#[cfg(test)]
+mod tests;
+
 use std::{collections::BTreeMap, fs, path::Path, sync::Arc, time::Duration};
 
 use prost::Message;
@@ -13,7 +16,7 @@ use tokio::sync::Mutex;
 
 const FILE_NAME: &str = "sonik.db";
 /// Entry i takes the schema from version i to version i + 1.
-const MIGRATIONS: [&str; 1] = [include_str!("schema.sql")];
+const MIGRATIONS: [&str; 1] = [include_str!("store/schema-1.sql")];
 
 /// By worker, then by shard.
 pub type Fingerprints = BTreeMap<String, BTreeMap<String, Vec<u8>>>;
@@ -171,15 +174,18 @@ impl Store {
 /// Takes the lock for good, brings an older schema up to date, and returns the version that it found.
 fn migrate(connection: &mut Connection) -> rusqlite::Result<usize> {
     connection.busy_timeout(Duration::ZERO)?;
-    connection
-        .execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")?;
+    connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL")?;
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Exclusive)?;
     let found: u32 = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
     for (version, migration) in (1u32..).zip(MIGRATIONS).skip(found as usize) {
         transaction.execute_batch(migration)?;
         transaction.pragma_update(None, "user_version", version)?;
     }
-    transaction.commit().map(|()| found as usize)
+    transaction.commit()?;
+    if found as usize <= MIGRATIONS.len() {
+        connection.pragma_update(None, "journal_mode", "WAL")?;
+    }
+    Ok(found as usize)
 }
 
 fn write_job(db: &Transaction, job: &Job) -> rusqlite::Result<()> {

@@ -68,6 +68,14 @@ impl Team {
         self.members.iter().map(|member| WorkerLink { name: member.name.clone(), link: member.link.clone() }).collect()
     }
 
+    /// Fails if a member has begun to drain, as it may while the job is queued.
+    pub fn check_willing(&self, roll: &Roll) -> Result<(), Fault> {
+        match roll.absentees(&self.dataset).as_slice() {
+            [] => Ok(()),
+            absent => Err(FaultKind::Unavailable.fault(format!("worker {} takes no new jobs", listed(absent)))),
+        }
+    }
+
     /// A member whose attendance has ended.
     pub fn lost(&self, roll: &Roll) -> Option<&str> {
         let is_here = |member: &Arc<Member>| roll.member(&member.name).is_some_and(|now| Arc::ptr_eq(&now, member));

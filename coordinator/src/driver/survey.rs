@@ -27,12 +27,7 @@ pub struct Survey {
 }
 
 /// Opens `job` on `workers`, which are in shard order. Reading a shard takes as long as it takes.
-pub async fn describe(
-    job: &str,
-    dataset: &str,
-    spec: &RankSpec,
-    workers: Vec<WorkerLink>,
-) -> Result<Survey, Fault> {
+pub async fn describe(job: &str, dataset: &str, spec: &RankSpec, workers: Vec<WorkerLink>) -> Result<Survey, Fault> {
     check_spec(spec)?;
     let started = Instant::now();
     let request = DescribeRequest { job: job.to_owned(), dataset: dataset.to_owned(), spec: Some(spec.clone()) };
