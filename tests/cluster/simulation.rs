@@ -33,7 +33,7 @@ const HOSTS: [&str; 4] = ["coordinator", "w0", "w1", "w2"];
 const WORKERS: usize = HOSTS.len() - 1;
 const SHARDS: usize = 4;
 const PORT: u16 = 7400;
-const WAIT_MILLIS: u64 = 2000;
+const WAIT_MILLIS: u64 = 1500;
 /// In simulated time.
 const HORIZON: Duration = Duration::from_secs(600);
 
@@ -64,20 +64,27 @@ impl Trouble {
     }
 }
 
+/// What a schedule's clock starts with. A job spends most of its time before the commit, so some aim at that.
+#[derive(Debug, Clone, Copy)]
+enum Cue {
+    Start,
+    FirstStaged,
+}
+
 /// Each trouble with its span in milliseconds. They begin while an undisturbed job would be running, or soon after
-/// the trouble before has ended, and some outlast the job's patience.
-fn schedule(seed: u64) -> Vec<(Trouble, Range<u64>)> {
+/// an earlier trouble has ended, and some outlast the job's patience.
+fn schedule(seed: u64, cue: Cue) -> Vec<(Trouble, Range<u64>)> {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut after = 0;
     let troubles = (0..random.usize(1..=4)).map(|_| {
         let worker = HOSTS[random.usize(1..HOSTS.len())];
         let choices =
             [Trouble::Crash(HOSTS[0]), Trouble::Crash(worker), Trouble::Partition(worker), Trouble::Delay(worker)];
-        let start = after + random.u64(..700);
-        let end =
-            start + if random.u8(..4) == 0 { random.u64(..3 * WAIT_MILLIS) } else { random.u64(..WAIT_MILLIS / 2) };
+        let start = after + random.u64(..if matches!(cue, Cue::Start) { 500 } else { 80 });
+        let length = if random.u8(..4) == 0 { WAIT_MILLIS..3 * WAIT_MILLIS } else { 1..WAIT_MILLIS / 2 };
+        let end = start + random.u64(length);
         after = if random.bool() { end } else { after };
-        (choices[random.usize(..choices.len())], start..end + 1)
+        (choices[random.usize(..choices.len())], start..end)
     });
     troubles.collect()
 }
@@ -104,7 +111,7 @@ async fn coordinator(state: PathBuf) -> turmoil::Result {
         memory_limit: 1 << 30,
         max_running: 1,
         max_queued: 0,
-        heartbeat_timeout: Duration::from_millis(800),
+        heartbeat_timeout: Duration::from_millis(600),
         idle_limit: Duration::from_secs(1),
         drain_limit: Duration::ZERO,
         dialer: dialer(),
@@ -163,8 +170,8 @@ fn simulation<'a>(seed: u64, root: &'a Path, table: &'a Table) -> Sim<'a> {
 }
 
 /// Runs one schedule until the job has ended, every trouble is over and the workers have tidied up.
-fn run(seed: u64) -> v1::Job {
-    let (folder, troubles) = (TempDir::new().unwrap(), schedule(seed));
+fn run(seed: u64, cue: Cue) -> v1::Job {
+    let (folder, troubles) = (TempDir::new().unwrap(), schedule(seed, cue));
     println!("seed {seed}: {troubles:?}");
     let table = Table::write(folder.path(), WORKERS, SHARDS, seed);
     let mut sim = simulation(seed, folder.path(), &table);
@@ -178,13 +185,19 @@ fn run(seed: u64) -> v1::Job {
     );
     // The first step starts the hosts, so that there is something to crash.
     sim.step().unwrap();
+    while matches!(cue, Cue::FirstStaged) && table.leftovers().is_empty() {
+        assert!(!sim.step().unwrap(), "the undisturbed job staged nothing: {ended:?}");
+    }
+    let cued = sim.elapsed();
 
     let edges = troubles.iter().flat_map(|(trouble, span)| [(span.start, *trouble, true), (span.end, *trouble, false)]);
     let mut edges: Vec<_> = edges.collect();
     edges.sort_by_key(|&(millis, ..)| std::cmp::Reverse(millis));
     let mut outcome: Option<v1::Job> = None;
     loop {
-        while let Some((_, trouble, begins)) = edges.pop_if(|edge| Duration::from_millis(edge.0) <= sim.elapsed()) {
+        while let Some((_, trouble, begins)) =
+            edges.pop_if(|edge| cued + Duration::from_millis(edge.0) <= sim.elapsed())
+        {
             if begins { trouble.begin(&mut sim) } else { trouble.end(&mut sim) }
         }
         sim.step().unwrap();
@@ -204,14 +217,15 @@ fn run(seed: u64) -> v1::Job {
                 continue;
             }
         }
+        println!("  {:?} after {:?}", job.state(), sim.elapsed());
         return job.clone();
     }
 }
 
-#[test]
-fn every_schedule_ends_in_right_ranks_or_a_clean_failure() {
+/// Runs `seeds`, and asserts that they reach each of `outcomes`, so that the schedules cannot go soft unnoticed.
+fn explore(seeds: Range<u64>, cue: Cue, outcomes: &[&str]) {
     let mut seen = BTreeMap::new();
-    for job in (0..200).map(run) {
+    for job in seeds.map(|seed| run(seed, cue)) {
         let outcome = match job.failure {
             None if job.attempts == 1 => "succeeded",
             None => "succeeded on a later attempt",
@@ -221,7 +235,15 @@ fn every_schedule_ends_in_right_ranks_or_a_clean_failure() {
         *seen.entry(outcome).or_insert(0) += 1;
     }
     println!("{seen:?}");
-    for outcome in ["succeeded", "succeeded on a later attempt", "failed"] {
-        assert!(seen.contains_key(outcome), "no job {outcome}: {seen:?}");
-    }
+    assert!(outcomes.iter().all(|outcome| seen.contains_key(outcome)), "{outcomes:?} are not all in {seen:?}");
+}
+
+#[test]
+fn faults_at_any_time_end_in_right_ranks_or_a_clean_failure() {
+    explore(0..100, Cue::Start, &["succeeded", "succeeded on a later attempt", "failed"]);
+}
+
+#[test]
+fn faults_around_the_commit_end_in_right_ranks_or_a_clean_failure() {
+    explore(100..200, Cue::FirstStaged, &["succeeded", "succeeded on a later attempt", "failed while committing"]);
 }
