@@ -3,6 +3,7 @@
 //! A [`WorkerService`] takes shards from a [`Catalog`] and hands results to a [`Publisher`].
 //! This crate is internal to sonik.
 
+mod batches;
 pub mod daemon;
 mod key;
 mod publish;

@@ -2,7 +2,7 @@
 
 use bytesize::ByteSize;
 use sonik_core::{BLOCK_ROWS, RowSet, TooLarge};
-use sonik_proto::{Fault, FaultKind, v1::Rows, wire::pack_rows};
+use sonik_proto::{Fault, FaultKind, natural_order, v1::Rows, wire::pack_rows};
 
 use super::Survey;
 
@@ -36,6 +36,10 @@ impl Layout {
                     rows: rows as usize,
                 }));
             }
+        }
+        if survey.is_ordered_by_shard_name {
+            let name = |block: &Block| &survey.peers[block.peer].shards[block.shard as usize].name;
+            blocks.sort_by(|a, b| natural_order(name(a), name(b)));
         }
         Ok(Self { blocks, sessions: survey.peers.iter().map(|peer| peer.session.clone()).collect() })
     }

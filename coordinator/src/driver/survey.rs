@@ -24,6 +24,7 @@ pub struct Survey {
     pub(super) spec: RankSpec,
     pub(super) peers: Vec<Peer>,
     pub(super) started: Instant,
+    pub(super) is_ordered_by_shard_name: bool,
 }
 
 /// Opens `job` on `workers`, which are in shard order. Reading a shard takes as long as it takes.
@@ -32,10 +33,22 @@ pub async fn describe(job: &str, dataset: &str, spec: &RankSpec, workers: Vec<Wo
     let started = Instant::now();
     let request = DescribeRequest { job: job.to_owned(), dataset: dataset.to_owned(), spec: Some(spec.clone()) };
     let peers: FuturesOrdered<_> = workers.into_iter().map(|worker| Peer::describe(worker, request.clone())).collect();
-    Ok(Survey { job: job.to_owned(), spec: spec.clone(), peers: peers.try_collect().await?, started })
+    Ok(Survey {
+        job: job.to_owned(),
+        spec: spec.clone(),
+        peers: peers.try_collect().await?,
+        started,
+        is_ordered_by_shard_name: false,
+    })
 }
 
 impl Survey {
+    /// Breaks ties by the shards' names alone, for an engine that deals partitions out to its workers.
+    #[must_use]
+    pub fn ordered_by_shard_name(self) -> Self {
+        Self { is_ordered_by_shard_name: true, ..self }
+    }
+
     /// The rows of all shards.
     pub fn rows(&self) -> u64 {
         self.shards().fold(0, |rows, (_, shard)| rows.saturating_add(shard.rows))

@@ -5,7 +5,7 @@ use std::{fmt, io, net::IpAddr, sync::Arc};
 use futures::{FutureExt, TryFutureExt, future::BoxFuture};
 use hyper_util::rt::TokioIo;
 use tokio::net::TcpStream;
-use tonic::transport::{ClientTlsConfig, Endpoint, Uri};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Uri};
 use tower::{Service, service_fn};
 
 use super::{Bearer, CONNECT_LIMIT, Link, PING_INTERVAL, PING_LIMIT, Socket, tuned, within};
@@ -21,6 +21,8 @@ type Connecting = BoxFuture<'static, io::Result<Socket>>;
 pub struct Dialer {
     connect: Arc<dyn Fn(String, u16) -> Connecting + Send + Sync>,
     tls: Option<ClientTlsConfig>,
+    /// The name that a server must prove, if not its host's.
+    server_name: Option<&'static str>,
     insecure: bool,
 }
 
@@ -54,8 +56,13 @@ impl Dialer {
                 .tls_config(tls.clone())
                 .map_err(|error| files.unusable(&error))?;
         }
-        let connect = |host, port| async move { Socket::tcp(TcpStream::connect((host, port)).await?) }.boxed();
-        Ok(Self { connect: Arc::new(connect), tls, insecure })
+        Ok(Self { connect: Arc::new(connect_by_tcp), tls, server_name: None, insecure })
+    }
+
+    /// Dials over TCP, and trusts only a server with this very certificate, made out to `server_name`.
+    pub fn pinned(certificate: Certificate, server_name: &'static str) -> Self {
+        let tls = ClientTlsConfig::new().ca_certificate(certificate).timeout(CONNECT_LIMIT);
+        Self { connect: Arc::new(connect_by_tcp), tls: Some(tls), server_name: Some(server_name), insecure: false }
     }
 
     /// Dials a host and port by other means, such as a simulated network.
@@ -87,7 +94,9 @@ impl Dialer {
             .keep_alive_timeout(PING_LIMIT)
             .keep_alive_while_idle(true);
         let endpoint = match (scheme, &self.tls) {
-            ("https", Some(tls)) => endpoint.tls_config(tls.clone().domain_name(&host)).map_err(|_| malformed())?,
+            ("https", Some(tls)) => endpoint
+                .tls_config(tls.clone().domain_name(self.server_name.unwrap_or(&host)))
+                .map_err(|_| malformed())?,
             ("https", None) => {
                 return Err(FaultKind::Usage.fault(format!("{url} needs --tls-ca, the authority to trust")));
             }
@@ -120,6 +129,10 @@ impl Dialer {
         let (connect, host, port) = (self.connect.clone(), address.host.clone(), address.port);
         service_fn(move |_| connect(host.clone(), port).map_ok(TokioIo::new))
     }
+}
+
+fn connect_by_tcp(host: String, port: u16) -> Connecting {
+    async move { Socket::tcp(TcpStream::connect((host, port)).await?) }.boxed()
 }
 
 fn bearer(token: Option<&Token>) -> Bearer {

@@ -7,7 +7,7 @@ use tokio::{net::TcpListener, time::sleep};
 use tokio_stream::wrappers::TcpListenerStream;
 use tonic::{
     service::Routes,
-    transport::{Server, ServerTlsConfig},
+    transport::{Identity, Server, ServerTlsConfig},
 };
 
 use super::{CONNECT_LIMIT, PING_INTERVAL, PING_LIMIT, Socket, server};
@@ -56,6 +56,13 @@ impl Listener {
             tls = tls.client_ca_root(files.read_authority()?.ok_or_else(incomplete)?);
         }
         let server = self.server.tls_config(tls).map_err(|error| files.unusable(&error))?;
+        Ok(Self { server, ..self })
+    }
+
+    /// Speaks TLS with an identity that is in no file.
+    pub fn presenting(self, identity: Identity) -> Result<Self, Fault> {
+        let server = self.server.tls_config(ServerTlsConfig::new().identity(identity).timeout(CONNECT_LIMIT));
+        let server = server.map_err(|error| FaultKind::Internal.fault(format!("cannot set up TLS: {error}")))?;
         Ok(Self { server, ..self })
     }
 

@@ -6,29 +6,17 @@
 use std::{
     fs::File,
     io::{self, BufReader, BufWriter, Read, Write},
-    ops::Range,
     path::{Path, PathBuf},
 };
 
-use arrow_array::{
-    Array,
-    cast::AsArray,
-    types::{Float64Type, Int64Type},
-};
 use prost::Message;
-use sonik_proto::{
-    Fault, FaultKind,
-    v1::{RankBatch, RankColumn},
-};
-use sonik_shards::NewColumns;
+use sonik_proto::{Fault, FaultKind, v1::RankBatch};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::RankedShard;
 
 const NAME: &str = ".sonik-ranks";
 const SIGNATURE: &[u8; 14] = b"sonik-ranks 1\n";
-/// A number takes at most 10 bytes, so a batch stays well below gRPC's limit on a message.
-const NUMBERS_PER_BATCH: usize = 1 << 17;
 const MAX_BATCH_BYTES: usize = 4 << 20;
 
 /// Whether `folder` holds a job's results.
@@ -42,11 +30,8 @@ pub fn write(folder: &Path, shards: &[RankedShard]) -> io::Result<PathBuf> {
     let mut file = BufWriter::new(File::create_new(&path)?);
     file.write_all(SIGNATURE)?;
     for shard in shards {
-        let step = (NUMBERS_PER_BATCH / (shard.columns().fields().len() + 1)).next_power_of_two();
-        // A shard with no rows still gets a batch, which names the columns.
-        for start in (0..shard.rows().max(1)).step_by(step) {
-            let rows = start..shard.rows().min(start + step as u64);
-            write_message(&mut file, &batch(shard.name(), shard.columns(), rows).encode_to_vec())?;
+        for rows in shard.batch_rows() {
+            write_message(&mut file, &shard.batch(rows).encode_to_vec())?;
         }
     }
     write_message(&mut file, &[])?;
@@ -57,31 +42,6 @@ fn write_message(file: &mut impl Write, message: &[u8]) -> io::Result<()> {
     file.write_all(&(message.len() as u32).to_le_bytes())?;
     file.write_all(&xxh3_64(message).to_le_bytes())?;
     file.write_all(message)
-}
-
-fn batch(shard: &str, new: &dyn NewColumns, rows: Range<u64>) -> RankBatch {
-    let kept: Vec<usize> = match new.keep(rows.clone()) {
-        Some(keep) => keep.set_indices().collect(),
-        None => (0..(rows.end - rows.start) as usize).collect(),
-    };
-    let columns = new.fields().into_iter().zip(new.arrays(rows.clone())).map(|(field, array)| {
-        let mut column = RankColumn { name: field.name().clone(), ..RankColumn::default() };
-        if let Some(ranks) = array.as_primitive_opt::<Int64Type>() {
-            column.integers = kept.iter().map(|&row| ranks.value(row) as u64).collect();
-        } else if let Some(ranks) = array.as_primitive_opt::<Float64Type>() {
-            column.fractions = kept.iter().map(|&row| ranks.value(row)).collect();
-        }
-        if let Some(nulls) = array.nulls() {
-            for position in (0..kept.len()).filter(|&position| nulls.is_null(kept[position])) {
-                column.missing.push(position as u32);
-                column.integers.get_mut(position).into_iter().for_each(|rank| *rank = 0);
-                column.fractions.get_mut(position).into_iter().for_each(|rank| *rank = 0.0);
-            }
-        }
-        column
-    });
-    let columns = columns.collect();
-    RankBatch { shard: shard.into(), rows: kept.iter().map(|&row| rows.start + row as u64).collect(), columns }
 }
 
 pub struct Reader {

@@ -1,0 +1,25 @@
+"""Gives every row its global rank without moving a row.
+
+`rank` ranks data in this process, `sonik.dask.rank` and `sonik.spark.rank` rank an engine's partitions where they lie,
+and `Client` talks to a standing cluster.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from sonik._client import Client, Report
+from sonik._local import rank
+
+__all__ = ["Client", "Report", "rank"]
+
+if TYPE_CHECKING:
+    from sonik import dask as dask
+    from sonik import spark as spark
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        # The engines are optional and slow to import, so they are loaded when they are first named.
+        if name in ("dask", "spark"):
+            return import_module(f"sonik.{name}")
+        raise AttributeError(f"module 'sonik' has no attribute {name!r}")

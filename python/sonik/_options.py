@@ -1,0 +1,71 @@
+"""The keywords that every way of ranking takes. Their values are checked in Rust, as the command line's are."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from sonik import _native
+
+Names = str | Sequence[str]
+Nulls = Literal["keep", "first", "last"]
+Nan = Literal["missing", "largest"]
+
+
+@dataclass(frozen=True)
+class Options:
+    by: list[str]
+    partition_by: list[str]
+    method: str
+    pct: bool
+    nulls: str
+    nan: str
+    top: int | None
+    name: str
+
+    def __post_init__(self) -> None:
+        for keyword in ("method", "nulls", "nan", "name"):
+            if not isinstance(value := getattr(self, keyword), str):
+                raise TypeError(f"{keyword}= takes a string, not {value!r}")
+        if not self.name:
+            raise ValueError("name= cannot be empty")
+        check_flag("pct", self.pct)
+        check_count("top", self.top)
+
+    def key_columns(self, columns: Iterable[object]) -> list[int]:
+        """Checks the options against a table's columns, and returns the positions of those that the ranking reads."""
+        return _native.key_columns(self, [str(column) for column in columns])
+
+    def rank_type(self) -> pa.DataType:
+        """The new column's type, found by ranking no rows."""
+        nothing = Options([], [], self.method, self.pct, "keep", "missing", None, "rank")
+        return nothing.rank([pa.table({"key": pa.nulls(0)})])[0].type
+
+    def rank(self, tables: Sequence[pa.Table]) -> list[pa.ChunkedArray]:
+        """The ranks of each table's rows over all the tables. A row that `top` leaves out has none."""
+        return [pa.table(ranks).column(0) for ranks in _native.rank_here(self, tables)]
+
+
+def names(keyword: str, given: object) -> list[str]:
+    """One name, or several, as a list."""
+    listed = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str) for name in listed):
+        raise TypeError(f"{keyword}= takes a column's name or a list of names, not {type(given).__name__}")
+    return listed
+
+
+def check_flag(keyword: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{keyword}= takes True or False, not {value!r}")
+
+
+def check_count(keyword: str, value: object) -> None:
+    if value is None:
+        return
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{keyword}= takes a whole number, not {value!r}")
+    if not 1 <= int(value) < 2**64:
+        raise ValueError(f"{keyword}= needs 1 or more, and less than 2**64")

@@ -1,0 +1,69 @@
+//! Ranks on their way to Python.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow_buffer::{Buffer, NullBuffer};
+use arrow_schema::{ArrowError, Schema};
+use futures::{Stream, TryStreamExt};
+use pyo3::prelude::*;
+use pyo3_arrow::PyTable;
+use sonik_proto::{
+    Fault, FaultKind,
+    v1::{RankBatch, RankColumn},
+};
+
+/// Batches of one schema. Python gets an object with `__arrow_c_stream__`.
+pub struct Table(pub Vec<RecordBatch>);
+
+impl<'py> IntoPyObject<'py> for Table {
+    type Target = PyTable;
+    type Output = Bound<'py, PyTable>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        let schema = self.0.first().map_or_else(|| Arc::new(Schema::empty()), RecordBatch::schema);
+        Bound::new(py, PyTable::try_new(self.0, schema)?)
+    }
+}
+
+impl Table {
+    /// The columns `shard` (if asked for) and `row`, and then the ranks.
+    pub async fn collect(
+        batches: impl Stream<Item = Result<RankBatch, Fault>>,
+        with_shard: bool,
+    ) -> Result<Self, Fault> {
+        let batches = batches.and_then(|batch| async move { convert(batch, with_shard) });
+        let mut batches: Vec<RecordBatch> = batches.try_collect().await?;
+        // A batch without rows cannot tell whole ranks from fractions, so it stands only where there is no other.
+        batches.sort_by_key(|batch| batch.num_rows() == 0);
+        batches.truncate(batches.partition_point(|batch| batch.num_rows() > 0).max(1));
+        Ok(Self(batches))
+    }
+}
+
+fn convert(batch: RankBatch, with_shard: bool) -> Result<RecordBatch, Fault> {
+    let rows = batch.rows.len();
+    let mut columns: Vec<(String, ArrayRef, bool)> = Vec::new();
+    if with_shard {
+        columns.push(("shard".to_owned(), Arc::new(StringArray::new_repeated(&batch.shard, rows)), false));
+    }
+    columns.push(("row".to_owned(), Arc::new(Int64Array::new(Buffer::from_vec(batch.rows).into(), None)), false));
+    for RankColumn { name, integers, fractions, missing } in batch.columns {
+        let given = (!missing.is_empty()).then(|| {
+            let mut missing = missing.into_iter().peekable();
+            (0..rows as u32).map(|row| missing.next_if_eq(&row).is_none()).collect::<NullBuffer>()
+        });
+        let ranks: ArrayRef = if fractions.is_empty() {
+            Arc::new(Int64Array::try_new(Buffer::from_vec(integers).into(), given).map_err(malformed)?)
+        } else {
+            Arc::new(Float64Array::try_new(fractions.into(), given).map_err(malformed)?)
+        };
+        columns.push((name, ranks, true));
+    }
+    RecordBatch::try_from_iter_with_nullable(columns).map_err(malformed)
+}
+
+pub fn malformed(error: ArrowError) -> Fault {
+    FaultKind::Protocol.fault(format!("a batch of ranks is malformed: {error}"))
+}

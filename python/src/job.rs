@@ -1,0 +1,75 @@
+//! Drives a job over partitions, in this process or on servers.
+
+use std::{collections::HashMap, time::Duration};
+
+use arrow_array::RecordBatch;
+use pyo3::prelude::*;
+use pyo3_arrow::PyTable;
+use sonik_coordinator::driver::{self, Settings, WorkerLink};
+use sonik_proto::{
+    Fault, FaultKind, transport,
+    v1::{RankSpec, Report, worker_server::WorkerServer},
+};
+use sonik_worker::RankedShard;
+
+use crate::{
+    batches::{Table, malformed},
+    options::Options,
+    partitions::{Partitions, dataset},
+    runtime::wait,
+    secret::{Place, Secret},
+};
+
+/// A server that has vanished is noticed much sooner, by the connection's pings.
+const IDLE_LIMIT: Duration = Duration::from_secs(3600);
+
+/// The ranks of each of `tables`, over all of them, by gRPC over an in-memory pipe.
+#[pyfunction]
+pub fn rank_here(py: Python<'_>, options: Options, tables: Vec<PyTable>) -> PyResult<Vec<Table>> {
+    let partitions = Partitions::default();
+    let tickets: Vec<String> = tables.into_iter().map(|keys| partitions.hold(keys)).collect();
+    wait(py, async move {
+        let (link, connections) = transport::pipe();
+        tokio::spawn(transport::server().serve_with_incoming(WorkerServer::new(partitions.worker()), connections));
+        drive(&options.spec()?, vec![WorkerLink { name: String::new(), link }], &tickets).await?;
+        tickets.iter().map(|ticket| new_columns(&*partitions.ranks(ticket)?)).collect()
+    })
+}
+
+/// Ranks the partitions with these `tickets`, and leaves the ranks on their servers. Returns what that cost.
+#[pyfunction]
+pub fn rank_on_servers(
+    py: Python<'_>,
+    options: Options,
+    secret: &Secret,
+    servers: Vec<Place>,
+    tickets: Vec<String>,
+) -> PyResult<HashMap<&'static str, u64>> {
+    let report = wait(py, async {
+        let worker = |place: &Place| Ok(WorkerLink { name: place.to_string(), link: secret.link(place)? });
+        drive(&options.spec()?, servers.iter().map(worker).collect::<Result<_, Fault>>()?, &tickets).await
+    })?;
+    Ok(HashMap::from([
+        ("rows", report.rows),
+        ("rounds", report.rounds),
+        ("bytes_from_workers", report.bytes_from_workers),
+        ("bytes_to_workers", report.bytes_to_workers),
+    ]))
+}
+
+async fn drive(spec: &RankSpec, workers: Vec<WorkerLink>, tickets: &[String]) -> Result<Report, Fault> {
+    let job = uuid::Uuid::now_v7().to_string();
+    let survey = driver::describe(&job, &dataset(tickets), spec, workers).await?.ordered_by_shard_name();
+    let found = survey.shards().count();
+    if found != tickets.len() {
+        return Err(FaultKind::Unavailable.fault(format!("the workers hold {found} of {} partitions", tickets.len())));
+    }
+    let settings = Settings { memory_limit: driver::default_memory_limit(), idle_limit: IDLE_LIMIT, places: false };
+    driver::rank(survey, &settings, &|_| ()).await
+}
+
+fn new_columns(shard: &RankedShard) -> Result<Table, Fault> {
+    let names = shard.columns().fields().into_iter().map(|field| field.name().clone());
+    let batch = RecordBatch::try_from_iter(names.zip(shard.columns().arrays(0..shard.rows()))).map_err(malformed)?;
+    Ok(Table(vec![batch]))
+}
