@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pytest
-from support import CASES, assert_ranks, eventually, interrupt, table
-
 import sonik
+from support import CASES, assert_ranks, eventually, interrupt, table
 
 SONIK = os.environ.get("SONIK_BINARY", str(Path(__file__).parents[2] / "target/debug/sonik"))
 

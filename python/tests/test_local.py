@@ -12,10 +12,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import sonik
 from scipy.stats import rankdata
 from support import CASES, assert_ranks, listening, table
-
-import sonik
 
 NAN = float("nan")
 

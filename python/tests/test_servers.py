@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import pyarrow as pa
 import pytest
-from support import eventually, listening
-
 from sonik import _native
 from sonik._options import Options
 from sonik._remote import Receipt, rank_held, read_ranks
+from support import eventually, listening
 
 HOST = "127.0.0.1"
 ORDINAL = Options(["key"], [], "ordinal", False, "keep", "missing", None, "rank")

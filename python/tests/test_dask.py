@@ -1,0 +1,194 @@
+"""`sonik.dask.rank` on a real cluster of two worker processes."""
+
+import gc
+import logging
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import sonik.dask
+from distributed import Client
+from support import CASES, assert_ranks, eventually, interrupt, listening, table
+
+# Seventeen partitions for two cores. The first, the last and one between are empty.
+CUTS = [0, 0, *range(200, 1400, 200), 1200, *range(1400, 3001, 200), 3000]
+
+
+@pytest.fixture(scope="module")
+def cluster() -> Iterator[Client]:
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+        yield client
+
+
+def pids(client: Client) -> list[int]:
+    return list(client.run(os.getpid).values())
+
+
+def open_ports(client: Client) -> int:
+    return sum(len(listening(pid)) for pid in pids(client))
+
+
+@pytest.fixture
+def client(cluster: Client) -> Iterator[Client]:
+    """The cluster, which each test must leave with no task, no data and no more ports."""
+    ports = open_ports(cluster)
+    yield cluster
+
+    def is_clean() -> bool:
+        gc.collect()
+        return not cluster.cluster.scheduler.tasks and open_ports(cluster) == ports
+
+    eventually(is_clean, "the cluster was as before")
+
+
+def uneven(frame: pd.DataFrame) -> dd.DataFrame:
+    return dd.from_map(lambda start, end: frame[start:end], CUTS[:-1], CUTS[1:], meta=frame[:0])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_agrees_with_pandas(client: Client, case: str) -> None:
+    keywords, by_pandas = CASES[case]
+    ranked = sonik.dask.rank(uneven(table()), **keywords)
+    computed = ranked.compute()
+    assert_ranks(computed["rank"], by_pandas(table()))
+    assert computed["rank"].dtype == ranked["rank"].dtype
+
+
+@pytest.mark.parametrize("case", ["ordinal", "top"])
+def test_works_without_a_cluster(case: str) -> None:
+    keywords, by_pandas = CASES[case]
+    with dask.config.set(scheduler="threads"):
+        assert_ranks(sonik.dask.rank(uneven(table()), **keywords).compute()["rank"], by_pandas(table()))
+
+
+def test_partitions_order_and_index_are_kept_and_the_result_can_be_reused(client: Client, tmp_path: Path) -> None:
+    frame = table().set_axis(pd.date_range("2020-01-01", periods=3000, freq="h", name="at"))
+    dd.from_pandas(frame, npartitions=12).to_parquet(tmp_path)
+    source = dd.read_parquet(tmp_path, calculate_divisions=True)
+    ranked, expected = sonik.dask.rank(source, by="score", name="place"), frame.score.rank(method="dense")
+    assert ranked.divisions == source.divisions
+    assert ranked.map_partitions(len).compute().tolist() == [250] * 12
+    pd.testing.assert_frame_equal(ranked.compute().drop(columns="place"), source.compute())
+    assert ranked.head().place.astype(float).tolist() == expected[:5].tolist()
+    assert ranked.place.sum().compute() == expected.sum()
+    assert sonik.dask.rank(ranked, by="place").compute().eval("rank == place").all()
+
+
+def test_only_planes_move(client: Client, caplog: pytest.LogCaptureFixture) -> None:
+    def part(seed: int) -> pd.DataFrame:
+        return pd.DataFrame({"key": np.random.default_rng(seed).integers(0, 2**63, 70_000), "other": 1.5})
+
+    def transferred() -> int:
+        return sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
+
+    before = transferred()
+    with caplog.at_level(logging.INFO, "sonik"):
+        ranked = sonik.dask.rank(dd.from_map(part, range(4)), by="key")
+    key_bytes = 4 * 70_000 * 8
+    assert transferred() - before < key_bytes / 100
+    assert 0 < caplog.records[-1].args["bytes_from_workers"] < key_bytes * 0.75
+    graph = ranked.optimize().__dask_graph__()
+    assert not [key for key in graph if "shuffle" in str(key)]
+    assert max(len(task.dependencies) for task in graph.values()) <= 2
+    assert_ranks(ranked.compute()["rank"], pd.concat(map(part, range(4))).key.rank())
+
+
+def test_a_shuffled_input_is_computed_once(client: Client) -> None:
+    ranked = sonik.dask.rank(dd.from_pandas(table(), npartitions=6).shuffle("level"), by="score", method="min")
+    for _ in range(2):
+        assert_ranks(ranked.compute()["rank"].sort_index(), table().score.rank(method="min"))
+
+
+def test_no_rows(client: Client) -> None:
+    frame = dd.from_pandas(table(), npartitions=3)
+    computed = sonik.dask.rank(frame[frame.id < 0], by="score", method="average").compute()
+    assert (len(computed), computed["rank"].dtype) == (0, "float64")
+
+
+def test_a_changed_partition_is_refused(client: Client, tmp_path: Path) -> None:
+    dd.from_pandas(table(), npartitions=3).to_parquet(tmp_path)
+    ranked = sonik.dask.rank(dd.from_map(pd.read_parquet, sorted(tmp_path.iterdir())), by="score")
+    pd.read_parquet(tmp_path / "part.1.parquet")[::-1].to_parquet(tmp_path / "part.1.parquet")
+    with pytest.raises(RuntimeError, match="partition 1 has changed"):
+        ranked.compute()
+
+
+def test_mistakes_name_their_cause(client: Client) -> None:
+    frame = dd.from_pandas(table(), npartitions=2)
+    with pytest.raises(ValueError, match='Did you mean "score"'):
+        sonik.dask.rank(frame, by="scoer")
+    with pytest.raises(TypeError, match="to_frame"):
+        sonik.dask.rank(frame.score)
+    mixed = dd.from_map(lambda value: pd.DataFrame({"key": [value]}), [1, "a"], enforce_metadata=False)
+    with pytest.raises(ValueError, match=r"partition 0.*partition 1|partition 1.*partition 0"):
+        sonik.dask.rank(mixed)
+
+
+def kill_workers(client: Client, count: int) -> None:
+    before = client.run(os.getpid)
+    for pid in list(before.values())[:count]:
+        os.kill(pid, signal.SIGKILL)
+    workers = client.cluster.scheduler.workers
+    eventually(lambda: len(workers) == 2 and len(set(workers) - set(before)) == count, "the workers were replaced")
+
+
+@pytest.mark.parametrize("moment", ["before the planes", "after the planes"])
+def test_a_worker_lost_while_ranking_is_made_up_for(
+    client: Client, monkeypatch: pytest.MonkeyPatch, moment: str
+) -> None:
+    rank_held, attempts = sonik.dask.rank_held, []
+
+    def with_a_loss(*arguments: Any) -> None:
+        attempts.append(len({receipt.port for receipt in arguments[-1]}))
+        if len(attempts) == 1 and moment == "before the planes":
+            kill_workers(client, 1)
+        rank_held(*arguments)
+        if len(attempts) == 1:
+            kill_workers(client, 1)
+
+    monkeypatch.setattr(sonik.dask, "rank_held", with_a_loss)
+    ranked = sonik.dask.rank(uneven(table()), by="level", method="ordinal")
+    assert_ranks(ranked.compute()["rank"], table().level.rank(method="first"))
+    assert (attempts[0], len(attempts)) == (2, 2)
+
+
+def test_a_worker_lost_afterwards_is_a_clear_error(client: Client) -> None:
+    ranked = sonik.dask.rank(uneven(table()), by="score")
+    kill_workers(client, 2)
+    with pytest.raises(ConnectionError, match=r"lost with a worker. Call sonik.dask.rank again"):
+        ranked.compute()
+
+
+STUCK = """
+import pathlib, time, dask.dataframe as dd, distributed, pandas as pd, sonik
+def part(index):
+    for _ in range(1800):
+        if index == 3 and not pathlib.Path({gate!r}).exists():
+            time.sleep(0.05)
+    return pd.DataFrame(dict(key=[index]))
+client = distributed.Client({scheduler!r})
+sonik.dask.rank(dd.from_map(part, range(4)))
+"""
+
+
+@pytest.mark.parametrize("end", ["ctrl-c", "kill"])
+def test_a_client_that_ends_halfway_leaves_nothing(client: Client, tmp_path: Path, end: str) -> None:
+    ports, gate = open_ports(client), tmp_path / "gate"
+    script = STUCK.format(gate=str(gate), scheduler=client.scheduler.address)
+    if end == "ctrl-c":
+        assert "KeyboardInterrupt" in interrupt(script, lambda: open_ports(client) > ports)
+    else:
+        with subprocess.Popen([sys.executable, "-c", script]) as process:
+            eventually(lambda: open_ports(client) > ports, "a server was opened")
+            process.kill()
+    eventually(lambda: open_ports(client) == ports, "the servers closed")
+    gate.touch()
