@@ -70,10 +70,20 @@ impl Client {
 
     /// The newest jobs, at most `limit` of them, without their reports.
     pub async fn jobs(&self, limit: usize) -> Result<Vec<v1::Job>, Fault> {
+        self.list_jobs(limit, false).await
+    }
+
+    /// Every job that has not ended, newest first.
+    pub async fn unfinished_jobs(&self) -> Result<Vec<v1::Job>, Fault> {
+        self.list_jobs(usize::MAX, true).await
+    }
+
+    async fn list_jobs(&self, limit: usize, unfinished_only: bool) -> Result<Vec<v1::Job>, Fault> {
         let (mut jobs, mut page_token) = (Vec::new(), String::new());
         while jobs.len() < limit {
             let page_size = u32::try_from(limit - jobs.len()).unwrap_or(u32::MAX);
-            let page = answer(self.service().list_jobs(v1::ListJobsRequest { page_size, page_token })).await?;
+            let request = v1::ListJobsRequest { page_size, page_token, unfinished_only };
+            let page = answer(self.service().list_jobs(request)).await?;
             jobs.extend(page.jobs);
             page_token = page.next_page_token;
             if page_token.is_empty() {

@@ -64,13 +64,18 @@ async fn jobs_are_listed_by_page_newest_first() {
     }
     let mut page_token = String::new();
     for expected in ids.chunks(2) {
-        let page = api.list_jobs(v1::ListJobsRequest { page_size: 2, page_token }).await.unwrap().into_inner();
+        let request = v1::ListJobsRequest { page_size: 2, page_token, unfinished_only: false };
+        let page = api.list_jobs(request).await.unwrap().into_inner();
         assert_eq!(page.jobs.into_iter().map(|job| job.id).collect::<Vec<_>>(), expected);
         page_token = page.next_page_token;
     }
     assert_eq!(page_token, "");
-    let forged = v1::ListJobsRequest { page_size: 2, page_token: "x".into() };
+    let forged = v1::ListJobsRequest { page_token: "x".into(), ..Default::default() };
     assert_refused(api.list_jobs(forged).await, FaultKind::Usage, "page token");
+
+    let client = cluster.client().await;
+    client.cancel(&ids.remove(1)).await.unwrap();
+    assert_eq!(client.unfinished_jobs().await.unwrap().into_iter().map(|job| job.id).collect::<Vec<_>>(), ids);
 }
 
 #[tokio::test]

@@ -19,8 +19,8 @@ use tokio::{
     time::sleep,
 };
 
+use self::gate::Gate;
 pub use self::{
-    gate::Gate,
     process::{Ended, Process},
     table::{Table, entries},
 };
@@ -77,7 +77,7 @@ pub struct Worker {
     pub process: Option<Process>,
     pub port: Port,
     /// If there is one, the coordinator's calls pass through it.
-    pub gate: Option<Gate>,
+    gate: Option<Gate>,
 }
 
 /// Worker i is named `w<i>`, and offers its part of `table` as the dataset `scores`.
@@ -106,10 +106,14 @@ impl Cluster {
 
     /// A running coordinator and two workers with two shards each. The calls to `w1` pass through [`Self::gate`].
     pub async fn start(coordinator_options: &str) -> Self {
-        let mut cluster = Self::plan(2, 4, coordinator_options);
-        cluster.workers[1].gate = Some(Gate::to(&cluster.workers[1].port.url()).await);
+        let mut cluster = Self::plan(2, 4, coordinator_options).with_gate().await;
         cluster.start_all().await;
         cluster
+    }
+
+    pub async fn with_gate(mut self) -> Self {
+        self.workers[1].gate = Some(Gate::to(&self.workers[1].port.url()).await);
+        self
     }
 
     pub async fn start_all(&mut self) {

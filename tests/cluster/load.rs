@@ -1,9 +1,12 @@
 //! Many jobs, many workers, many shards.
 
 use futures::future::join_all;
-use sonik_client::{FaultKind, v1::JobState};
+use sonik_client::{
+    FaultKind,
+    v1::{Job, JobState},
+};
 
-use super::harness::{Cluster, assert_refused, request};
+use super::harness::{Cluster, assert_refused, request, until};
 
 #[tokio::test]
 async fn one_job_spans_64_workers_and_1000_shards() {
@@ -35,4 +38,19 @@ async fn jobs_run_side_by_side_and_a_full_queue_refuses_more() {
     join_all(jobs.iter().map(|job| cluster.until_state(job, JobState::Succeeded))).await;
     jobs.iter().for_each(|job| cluster.table.assert_published(job));
     cluster.rank("").ended().await.succeeded();
+}
+
+#[tokio::test]
+async fn a_job_waits_for_the_memory_that_another_holds() {
+    let cluster = Cluster::start("--memory-limit 2MiB").await;
+    let (mut rank, _) = cluster.rank_up_to("ReadPlanes", "").await;
+    let client = cluster.client().await;
+    let second = client.submit(request()).await.unwrap().id;
+    let is_sized_and_queued = |job: Job| job.rows > 0 && job.state() == JobState::Queued;
+    until("the second job waits for memory", async || is_sized_and_queued(client.job(&second).await.unwrap())).await;
+
+    cluster.gate().open();
+    rank.ended().await.succeeded();
+    cluster.until_state(&second, JobState::Succeeded).await;
+    cluster.table.assert_published(&second);
 }

@@ -61,8 +61,7 @@ async fn a_worker_that_returns_without_its_dataset_is_still_missed() {
 
 #[tokio::test]
 async fn a_worker_that_joins_during_a_job_is_ranked_with_the_others() {
-    let mut cluster = Cluster::plan(3, 3, "");
-    cluster.workers[1].gate = Some(super::harness::Gate::to(&cluster.workers[1].port.url()).await);
+    let mut cluster = Cluster::plan(3, 3, "").with_gate().await;
     cluster.start_coordinator().await;
     (0..2).for_each(|worker| cluster.start_worker(worker));
     cluster.until_live(2).await;

@@ -15,9 +15,6 @@ use sonik_proto::{
 
 use super::{print, security_args::TlsArgs};
 
-/// `status` looks for unfinished jobs among this many of the newest.
-const RECENT_JOBS: usize = 500;
-
 #[derive(clap::Args)]
 pub struct HealthArgs {
     /// The coordinator or the worker to ask
@@ -37,9 +34,7 @@ pub async fn health(args: HealthArgs) -> Result<(), Fault> {
 }
 
 pub async fn status(client: &Client, json: bool) -> Result<(), Fault> {
-    let (workers, datasets, mut jobs) =
-        tokio::try_join!(client.workers(), client.datasets(), client.jobs(RECENT_JOBS))?;
-    jobs.retain(|job| !job.has_ended());
+    let (workers, datasets, jobs) = tokio::try_join!(client.workers(), client.datasets(), client.unfinished_jobs())?;
     if json {
         let with_liveness =
             |live| workers.iter().filter(|worker| worker.live == live).map(worker_json).collect::<Value>();

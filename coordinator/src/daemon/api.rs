@@ -58,13 +58,13 @@ impl Coordinator for Api {
     }
 
     async fn list_jobs(&self, request: Request<v1::ListJobsRequest>) -> Answer<v1::ListJobsResponse> {
-        let v1::ListJobsRequest { page_size, page_token } = request.into_inner();
+        let v1::ListJobsRequest { page_size, page_token, unfinished_only } = request.into_inner();
         let size = if page_size == 0 { MAX_PAGE_SIZE } else { page_size.min(MAX_PAGE_SIZE) };
         let before = match page_token.as_str() {
             "" => i64::MAX,
             token => token.parse().map_err(|_| FaultKind::Usage.fault("the page token is not from an earlier page"))?,
         };
-        let mut page = self.0.store.jobs_before(before, size + 1).await?;
+        let mut page = self.0.store.jobs_before(before, size + 1, unfinished_only).await?;
         let is_last = page.len() <= size as usize;
         page.truncate(size as usize);
         let next_page_token = page.last().filter(|_| !is_last).map(|(number, _)| number.to_string());

@@ -106,10 +106,11 @@ impl Store {
     }
 
     /// The newest jobs whose number is below `before`, with their numbers.
-    pub async fn jobs_before(&self, before: i64, limit: u32) -> Result<Vec<(i64, Job)>, Fault> {
-        let sql = "SELECT number, job FROM jobs WHERE number < ? ORDER BY number DESC LIMIT ?";
+    pub async fn jobs_before(&self, before: i64, limit: u32, unfinished_only: bool) -> Result<Vec<(i64, Job)>, Fault> {
+        let filter = if unfinished_only { "AND NOT ended" } else { "" };
+        let sql = format!("SELECT number, job FROM jobs WHERE number < ? {filter} ORDER BY number DESC LIMIT ?");
         self.transact(move |db| {
-            db.prepare(sql)?.query_map(params![before, limit], |row| Ok((row.get(0)?, message(row, 1)?)))?.collect()
+            db.prepare(&sql)?.query_map(params![before, limit], |row| Ok((row.get(0)?, message(row, 1)?)))?.collect()
         })
         .await
     }

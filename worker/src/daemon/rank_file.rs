@@ -24,6 +24,15 @@ pub fn is_in(folder: &Path) -> bool {
     folder.join(NAME).exists()
 }
 
+/// Refuses a shard whose result would take this file's place.
+pub fn check_name_is_free(shard: &str) -> Result<(), Fault> {
+    if shard == NAME {
+        Err(FaultKind::Conflict.fault(format!("a shard cannot be named {NAME}: rename it")))
+    } else {
+        Ok(())
+    }
+}
+
 /// Writes the ranks of `shards` in `folder`, and returns the file's path.
 pub fn write(folder: &Path, shards: &[RankedShard]) -> io::Result<PathBuf> {
     let path = folder.join(NAME);

@@ -32,7 +32,7 @@ pub struct ResultsFolder {
     /// Open for as long as the worker runs: it carries the lock.
     handle: File,
     next_partial: AtomicU64,
-    /// Each job with unpublished results, and the partial folder of its latest Stage while that lasts.
+    /// Each job with unpublished results, and the partial folder of its latest Stage unless that was aborted.
     unpublished: Mutex<HashMap<String, Option<PathBuf>>>,
     /// Held across each rename and its sync. Heartbeats do not take it.
     renaming: Mutex<()>,
@@ -104,34 +104,36 @@ impl ResultsFolder {
     }
 
     fn write(&self, job: &str, shards: &[RankedShard], partial: &Path) -> Result<(), Fault> {
-        shards.iter().try_for_each(|shard| check_shard_name(shard.name()))?;
+        for shard in shards {
+            check_shard_name(shard.name())?;
+            rank_file::check_name_is_free(shard.name())?;
+        }
         let parents = shards.iter().flat_map(|shard| Path::new(shard.name()).ancestors().skip(1));
         let folders: BTreeSet<_> = parents.chain([Path::new("")]).map(|folder| partial.join(folder)).collect();
         folders.iter().try_for_each(|folder| fs::create_dir(folder).map_err(cannot("create", folder)))?;
-        shards.par_iter().try_for_each(|shard| {
+        let write_shard = |shard: &RankedShard| {
             self.check_wanted(job, partial)?;
             shard.write(&partial.join(shard.name()))
-        })?;
-        let ranks = rank_file::write(partial, shards).map_err(cannot("write the ranks in", partial))?;
+        };
+        let (written, ranks) =
+            rayon::join(|| shards.par_iter().try_for_each(write_shard), || rank_file::write(partial, shards));
+        let ranks = written.and(ranks.map_err(cannot("write the ranks in", partial)))?;
         let files = shards.iter().map(|shard| partial.join(shard.name())).chain([ranks]);
         files
             .chain(folders)
             .try_for_each(|path| File::open(&path).and_then(|file| file.sync_all()).map_err(cannot("write", &path)))
     }
 
-    fn rename(&self, from: &Path, to: &Path) -> Result<(), Fault> {
-        fs::rename(from, to).and_then(|()| self.handle.sync_all()).map_err(cannot("rename", from))
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to).and_then(|()| self.handle.sync_all())
     }
 
     /// Takes `folder` out of sight in one step, then removes it.
     fn discard(&self, folder: &Path) -> Result<(), Fault> {
         let partial = self.fresh_partial();
-        {
-            let _renaming = lock(&self.renaming);
-            if folder.exists() {
-                self.rename(folder, &partial)?;
-            }
-        }
+        let renaming = lock(&self.renaming);
+        unless_absent(self.rename(folder, &partial)).map_err(cannot("remove", folder))?;
+        drop(renaming);
         remove(&partial)
     }
 }
@@ -144,7 +146,7 @@ impl Publisher for ResultsFolder {
             let _renaming = lock(&self.renaming);
             self.check_wanted(job, &partial)?;
             remove(&staged)?;
-            self.rename(&partial, &staged)
+            self.rename(&partial, &staged).map_err(cannot("create", &staged))
         });
         let removed = remove(&partial);
         outcome.and(removed).inspect(|()| info!(job, shards = shards.len(), "results staged"))
@@ -153,13 +155,15 @@ impl Publisher for ResultsFolder {
     fn commit(&self, job: &str) -> Result<(), Fault> {
         let (staged, published) = (self.staged(job)?, self.published(job)?);
         let _renaming = lock(&self.renaming);
-        if !rank_file::is_in(&published) {
-            if !staged.exists() {
-                let message = format!("the results that it staged for job {job} are gone: was --results emptied?");
-                return Err(FaultKind::NotFound.fault(message));
-            }
-            self.rename(&staged, &published)?;
+        if rank_file::is_in(&published) {
+            // The first commit may have been cut off between its rename and its sync.
+            self.handle.sync_all().map_err(cannot("write", &self.root))?;
+        } else if rank_file::is_in(&staged) {
+            self.rename(&staged, &published).map_err(cannot("create", &published))?;
             info!(job, "results published");
+        } else {
+            let message = format!("the results that it staged for job {job} are gone: was --results emptied?");
+            return Err(FaultKind::NotFound.fault(message));
         }
         lock(&self.unpublished).remove(job);
         Ok(())
@@ -168,8 +172,8 @@ impl Publisher for ResultsFolder {
     fn abort(&self, job: &str) -> Result<(), Fault> {
         let staged = self.staged(job)?;
         // The job stays listed until its files are gone, so that a failure here is tried again.
-        lock(&self.unpublished).entry(job.to_owned()).and_modify(|partial| *partial = None);
-        self.discard(&staged)?;
+        let being_written = lock(&self.unpublished).get_mut(job).and_then(Option::take);
+        being_written.iter().chain([&staged]).try_for_each(|folder| self.discard(folder))?;
         lock(&self.unpublished).remove(job);
         Ok(())
     }
@@ -180,10 +184,11 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 fn remove(folder: &Path) -> Result<(), Fault> {
-    match fs::remove_dir_all(folder) {
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(cannot("remove", folder)(error)),
-        _ => Ok(()),
-    }
+    unless_absent(fs::remove_dir_all(folder)).map_err(cannot("remove", folder))
+}
+
+fn unless_absent(outcome: io::Result<()>) -> io::Result<()> {
+    outcome.or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
 fn cannot(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> Fault {
