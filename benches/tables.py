@@ -109,7 +109,7 @@ class Tables:
         return self._made(name, write)
 
     def _made(self, name: str, write: Callable[[Path], None]) -> Path:
-        folder, unfinished = self.folder / name.replace(" ", "-"), self.folder / "unfinished"
+        folder, unfinished = self.folder / name.replace(" ", "-"), self.folder / f"unfinished-{name}"
         if not folder.exists():
             shutil.rmtree(unfinished, ignore_errors=True)
             unfinished.mkdir(parents=True)
