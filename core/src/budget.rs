@@ -2,7 +2,7 @@
 
 use crate::{BLOCK_ROWS, Plan, Scan};
 
-/// A row in a window holds its position (4), its index (2), scratch (4), up to 64 planes (8) and bitmaps.
+/// A row in a window holds its position (4), a copy with its index (6), scratch (4), 40 planes (5) and bitmaps.
 const WINDOW_BYTES_PER_ROW: u64 = 20;
 /// Outside the window, a row is a bit in the mask of each range that waits its turn.
 const WAITING_BITS_PER_ROW: u64 = 6;
@@ -73,10 +73,10 @@ impl Budget {
         };
         Ok(Self {
             window_rows,
-            // Spare memory is used only to hurry over a long common prefix.
-            plane_bytes: window_rows * 8 + overhead / 2 + spare.min(64 << 20),
+            // Spare memory lets text be read in fewer rounds.
+            plane_bytes: window_rows * 5 + overhead / 2 + spare.min((3 * rows).max(64 << 20)),
             giant_rows: 1 << 18,
-            bucket_rows: 1 << 15,
+            bucket_rows: 1 << 13,
         })
     }
 

@@ -1,5 +1,7 @@
 //! The paper's array E, kept as a bitmap with running popcounts.
 
+use crate::batch::for_each_in_eights;
+
 /// Slots that updation marks, and that consolidation numbers without holes.
 #[derive(Default)]
 pub(crate) struct Slots {
@@ -15,8 +17,9 @@ impl Slots {
     }
 
     #[inline(always)]
-    pub(crate) fn mark(&mut self, slot: usize) {
-        self.cells[slot / 32] |= 1 << (slot % 32);
+    pub(crate) fn mark(&mut self, slots: &[u32]) {
+        let cells = &mut self.cells[..];
+        for_each_in_eights(slots, |_, slot| cells[slot as usize / 32] |= 1 << (slot % 32));
     }
 
     /// Adds the marks of `other`.
@@ -37,10 +40,13 @@ impl Slots {
         used as usize
     }
 
-    /// The number of slots in use below `slot`.
+    /// Replaces each of `slots` by its rank: the number of slots in use below it.
     #[inline(always)]
-    pub(crate) fn rank(&self, slot: usize) -> u32 {
-        let cell = self.cells[slot / 32];
-        (cell >> 32) as u32 + (cell as u32 & ((1 << (slot % 32)) - 1)).count_ones()
+    pub(crate) fn rank(&self, slots: &mut [u32]) {
+        let cells = &self.cells[..];
+        for slot in slots {
+            let cell = cells[*slot as usize / 32];
+            *slot = (cell >> 32) as u32 + (cell as u32 & ((1 << (*slot % 32)) - 1)).count_ones();
+        }
     }
 }

@@ -5,6 +5,7 @@
 //!
 //! This crate is internal to sonik.
 
+mod batch;
 mod boundaries;
 mod budget;
 mod consolidation;

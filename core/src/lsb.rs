@@ -86,14 +86,14 @@ impl RankList {
         let distinct = self.distinct;
         let share = planes.len().div_ceil(rayon::current_num_threads().min(LSB_MARKERS));
         let marked = self.ranks.par_chunks_mut(share).zip(planes.par_chunks(share)).map(|(blocks, planes)| {
-            let (mut slots, mut digits) = (Slots::default(), Vec::new());
+            let mut slots = Slots::default();
             slots.reset(distinct << range.len());
             for (ranks, planes) in blocks.iter_mut().zip(planes) {
-                planes.digits(range.clone(), flipped, &mut digits);
-                for (rank, digit) in ranks.iter_mut().zip(&digits) {
-                    *rank += digit * distinct as u32;
-                    slots.mark(*rank as usize);
-                }
+                planes.for_each_tile(range.clone(), flipped, |rows, digits| {
+                    let ranks = &mut ranks[rows];
+                    ranks.iter_mut().zip(digits).for_each(|(rank, digit)| *rank += digit * distinct as u32);
+                    slots.mark(ranks);
+                });
             }
             slots
         });
@@ -105,11 +105,7 @@ impl RankList {
         self.ranks.par_iter_mut().for_each(|ranks| {
             accelerated(
                 #[inline(always)]
-                || {
-                    for rank in ranks {
-                        *rank = slots.rank(*rank as usize);
-                    }
-                },
+                || slots.rank(ranks),
             );
         });
     }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::{BLOCK_ROWS, accelerated, kernel};
 
-static NO_BITS: [u64; BLOCK_ROWS / 64] = [0; BLOCK_ROWS / 64];
+const TILE_ROWS: usize = 2048;
+static NO_BITS: [u64; TILE_ROWS / 64] = [0; TILE_ROWS / 64];
 
 /// Planes of equal length, most significant first. A constant plane takes no room.
 #[derive(Debug, Clone, Default)]
@@ -127,26 +128,44 @@ impl Planes {
         })
     }
 
-    /// Fills `digits` with the number that at most 32 planes spell for each row.
-    pub(crate) fn digits(&self, planes: Range<usize>, flipped: bool, digits: &mut Vec<u32>) {
-        let constant_ones = planes.clone().map(|index| self.plane(index) == Plane::Constant(true));
-        digits.clear();
-        digits.resize(self.rows, constant_ones.fold(0, |digit, bit| digit << 1 | u32::from(bit)));
+    /// The number that at most 32 planes spell for each row.
+    pub(crate) fn digits(&self, planes: Range<usize>, flipped: bool) -> Vec<u32> {
+        let mut digits = Vec::with_capacity(self.rows);
+        self.for_each_tile(planes, flipped, |_, tile| digits.extend_from_slice(tile));
+        digits
+    }
+
+    /// Passes the same digits to `visit` with their rows, so few at a time that they stay in the nearest cache.
+    #[inline(always)]
+    pub(crate) fn for_each_tile(
+        &self,
+        planes: Range<usize>,
+        flipped: bool,
+        mut visit: impl FnMut(Range<usize>, &[u32]),
+    ) {
+        let mut buffer = [0; TILE_ROWS];
+        for first in (0..self.rows).step_by(TILE_ROWS) {
+            let tile = &mut buffer[..TILE_ROWS.min(self.rows - first)];
+            self.spell(planes.clone(), flipped, first / 64, tile);
+            visit(first..first + tile.len(), tile);
+        }
+    }
+
+    fn spell(&self, planes: Range<usize>, flipped: bool, first_word: usize, digits: &mut [u32]) {
+        // A varying plane starts as if it were all zeros, and its bits are then toggled in.
+        let start = planes.clone().map(|index| (self.plane(index) == Plane::Constant(true)) != flipped);
+        digits.fill(start.fold(0, |digit, bit| digit << 1 | u32::from(bit)));
         for shift in (0..planes.len()).step_by(8) {
             let mut lane = [&NO_BITS[..]; 8];
             let mut varies = false;
             for (words, index) in lane.iter_mut().zip(planes.clone().rev().skip(shift)) {
                 if let Plane::Bits(bits) = self.plane(index) {
-                    (*words, varies) = (bits, true);
+                    (*words, varies) = (&bits[first_word..], true);
                 }
             }
             if varies {
                 kernel::join(lane, shift as u32, digits);
             }
-        }
-        if flipped {
-            let ones = ((1u64 << planes.len()) - 1) as u32;
-            digits.iter_mut().for_each(|digit| *digit ^= ones);
         }
     }
 
@@ -178,8 +197,7 @@ mod tests {
                 planes.push_digits(&digits, width as u32);
                 let first = random.usize(..width);
                 let end = random.usize(first + 1..=width);
-                let mut spelled = Vec::new();
-                planes.digits(first..end, true, &mut spelled);
+                let spelled = planes.digits(first..end, true);
                 let expected = digits.iter().map(|digit| !digit >> (width - end) & u32::MAX >> (32 - (end - first)));
                 assert!(spelled.into_iter().eq(expected), "{rows} rows, planes {first}..{end} of {width}");
             }

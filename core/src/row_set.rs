@@ -29,18 +29,14 @@ impl RowSet {
         let count = words.iter().map(|word| word.count_ones()).sum::<u32>();
         let members = match count as usize {
             count if count == block_rows => Members::All,
-            count if is_sparse(count, block_rows) => {
-                let mut list = Vec::with_capacity(count);
-                for_each_set_bit(words, |row| list.push(row as u16));
-                Members::List(list.into())
-            }
+            count if is_sparse(count, block_rows) => Members::List(list_of(words, count).into()),
             _ => Members::Bits(words.into()),
         };
         Self { count, members, ..Self::all(block_rows) }
     }
 
     /// The rows in `list`, which ascends.
-    pub(crate) fn from_list(block_rows: usize, list: &[u16]) -> Self {
+    fn from_list(block_rows: usize, list: &[u16]) -> Self {
         let members = match list.len() {
             count if count == block_rows => Members::All,
             count if is_sparse(count, block_rows) => Members::List(list.into()),
@@ -64,16 +60,6 @@ impl RowSet {
         self.members == Members::All
     }
 
-    /// Calls `visit` with each row's index in the block, in order.
-    #[inline(always)]
-    pub fn for_each(&self, mut visit: impl FnMut(usize)) {
-        match &self.members {
-            Members::All => (0..self.block_rows()).for_each(visit),
-            Members::Bits(words) => for_each_set_bit(words, visit),
-            Members::List(list) => list.iter().for_each(|&row| visit(row.into())),
-        }
-    }
-
     /// One bit for each row of the block.
     pub fn to_bits(&self) -> Vec<u64> {
         match &self.members {
@@ -84,9 +70,21 @@ impl RowSet {
 
     /// Each row's index in the block.
     pub fn to_list(&self) -> Vec<u16> {
-        let mut list = Vec::with_capacity(self.count());
-        self.for_each(|row| list.push(row as u16));
-        list
+        match &self.members {
+            Members::All => (0..self.block_rows).map(|row| row as u16).collect(),
+            Members::Bits(words) => list_of(words, self.count()),
+            Members::List(list) => list.to_vec(),
+        }
+    }
+
+    /// The rows at these ascending `indexes` of this set.
+    pub(crate) fn pick(&self, indexes: &[u16]) -> Self {
+        if self.is_all() {
+            return Self::from_list(self.block_rows(), indexes);
+        }
+        let list = self.to_list();
+        let picked: Vec<u16> = indexes.iter().map(|&index| list[usize::from(index)]).collect();
+        Self::from_list(self.block_rows(), &picked)
     }
 
     /// The rows that `keep` accepts, given their index in this set.
@@ -103,6 +101,15 @@ impl RowSet {
 
 fn is_sparse(count: usize, block_rows: usize) -> bool {
     count * 16 < block_rows
+}
+
+fn list_of(words: &[u64], count: usize) -> Vec<u16> {
+    let (mut list, mut filled) = (vec![0; count], 0);
+    for_each_set_bit(words, |row| {
+        list[filled] = row as u16;
+        filled += 1;
+    });
+    list
 }
 
 fn bits_of(block_rows: usize, list: &[u16]) -> Vec<u64> {

@@ -13,7 +13,7 @@ pub(crate) fn split(digits: &[u32], shift: u32, planes: [&mut [u64]; 8]) {
     split_with(|tile| portable::split_tile(tile, shift), digits, planes);
 }
 
-/// Sets bits `shift..shift + 8` of each digit from eight planes, least significant first.
+/// Toggles bits `shift..shift + 8` of each digit by eight planes, least significant first.
 pub(crate) fn join(planes: [&[u64]; 8], shift: u32, digits: &mut [u32]) {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = avx2::Avx2::detect() {
@@ -56,8 +56,8 @@ fn join_with(join_tile: impl Fn([u64; 8]) -> [u8; 64], planes: [&[u64]; 8], shif
         let bytes = join_tile(words);
         match <&mut [u32; 64]>::try_from(&mut *tile) {
             // A known length lets the loop be unrolled into vector instructions.
-            Ok(full) => (0..64).for_each(|row| full[row] |= u32::from(bytes[row]) << shift),
-            Err(_) => tile.iter_mut().zip(bytes).for_each(|(digit, byte)| *digit |= u32::from(byte) << shift),
+            Ok(full) => (0..64).for_each(|row| full[row] ^= u32::from(bytes[row]) << shift),
+            Err(_) => tile.iter_mut().zip(bytes).for_each(|(digit, byte)| *digit ^= u32::from(byte) << shift),
         }
     }
 }

@@ -4,8 +4,13 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::{Digits, Split, block::Block};
-use crate::{accelerated, boundaries::Starts, consolidation::Slots};
+use super::{Digits, Split, block::Block, giants::Table};
+use crate::{
+    accelerated,
+    batch::{for_each_in_eights, update_in_eights},
+    boundaries::Starts,
+    consolidation::Slots,
+};
 
 /// More would scatter a block's rows over more cache lines than stay near the core.
 const MOST_BUCKETS: u32 = 1 << 11;
@@ -31,16 +36,13 @@ impl Buckets {
         Self { shift, count: ((rows - 1) >> shift) as usize + 1 }
     }
 
-    /// Gives the rows that `is_small` accepts their new positions, left in each block's scratch for [`Self::take`].
-    pub(super) fn split(
-        self,
-        blocks: &mut [Block],
-        digits: Digits,
-        starts: &Starts,
-        is_small: impl Fn(u32) -> bool + Sync,
-    ) -> Split {
-        blocks.par_iter_mut().enumerate().for_each_init(Vec::new, |buffer, (index, block)| {
-            self.scatter(block, digits.of(index, buffer), digits.width(), &is_small);
+    /// Gives all open rows their new positions. Those of giants come from `giants`.
+    pub(super) fn split(self, blocks: &mut [Block], digits: Digits, starts: &Starts, giants: Option<&Table>) -> Split {
+        blocks.par_iter_mut().enumerate().for_each_init(Vec::new, |buffer, (nth, block)| {
+            accelerated(
+                #[inline(always)]
+                || self.scatter(block, nth, digits, giants, buffer),
+            );
         });
         let refine = |refiner: &mut Refiner, bucket: usize| {
             let parts = || {
@@ -65,33 +67,45 @@ impl Buckets {
         };
         let chunk = self.count.div_ceil(4 * rayon::current_num_threads());
         let splits = (0..self.count).into_par_iter().with_min_len(chunk).map_init(Refiner::default, refine);
-        splits.reduce(Split::default, Split::merge)
+        let split = splits.reduce(Split::default, Split::merge);
+        blocks.par_iter_mut().for_each(|Block { positions, scratch, .. }| {
+            let scratch = &scratch[..];
+            positions.iter_mut().for_each(|position| *position = scratch[*position as usize].load(Relaxed));
+        });
+        split
     }
 
-    /// The new position of the block's next small row. Rows must be taken in the order they were scattered.
+    /// Deals the block's keys into its scratch, and replaces each position by the index at which its key went.
+    ///
+    /// The rows of giants go to a last bucket that is not refined, with their new positions for keys.
     #[inline(always)]
-    pub(super) fn take(self, offsets: &mut [u32], scratch: &[AtomicU32], position: u32) -> u32 {
-        let next = &mut offsets[(position >> self.shift) as usize];
-        *next += 1;
-        scratch[*next as usize - 1].load(Relaxed)
-    }
-
-    fn scatter(self, block: &mut Block, digits: &[u32], width: u32, is_small: impl Fn(u32) -> bool) {
-        let Block { positions, scratch, offsets, .. } = block;
-        let positions = &positions[..digits.len()];
-        // Giants' rows go to a last bucket that nobody reads, which spares a branch.
-        let bucket_of = |position: u32| if is_small(position) { (position >> self.shift) as usize } else { self.count };
-        offsets.clear();
-        offsets.resize(self.count + 3, 0);
-        positions.iter().for_each(|&position| offsets[bucket_of(position) + 2] += 1);
-        (2..offsets.len()).for_each(|bucket| offsets[bucket] += offsets[bucket - 1]);
-        scratch.resize_with(positions.len(), AtomicU32::default);
-        let (cursors, within) = (&mut offsets[1..], !(u32::MAX << self.shift));
-        for (&position, &digit) in positions.iter().zip(digits) {
-            let next = &mut cursors[bucket_of(position)];
-            *scratch[*next as usize].get_mut() = (position & within) << width | digit;
-            *next += 1;
-        }
+    fn scatter(self, block: &mut Block, nth: usize, digits: Digits, giants: Option<&Table>, places: &mut Vec<u32>) {
+        let (shift, last, width) = (self.shift, self.count as u32, digits.width());
+        block.offsets.clear();
+        block.offsets.resize(self.count + 2, 0);
+        block.scratch.resize_with(block.positions.len(), AtomicU32::default);
+        places.resize(block.positions.len(), 0);
+        let (positions, offsets, scratch) = (&mut block.positions[..], &mut block.offsets[..], &mut block.scratch[..]);
+        // A place is a bucket in its high half, and in its low half the block's rows before this one in that bucket.
+        digits.for_each_tile(
+            nth,
+            #[inline(always)]
+            |rows, digits| {
+                let (positions, places) = (&mut positions[rows.clone()], &mut places[rows]);
+                for ((position, place), &digit) in positions.iter_mut().zip(&mut *places).zip(digits) {
+                    let small = (*position >> shift, (*position & !(u32::MAX << shift)) << width | digit);
+                    (*place, *position) = giants.map_or(small, |giants| giants.moved_or(*position, digit, last, small));
+                }
+                update_in_eights(places, |bucket| {
+                    let count = &mut offsets[bucket as usize + 1];
+                    bucket << 16 | std::mem::replace(count, *count + 1)
+                });
+            },
+        );
+        (1..offsets.len()).for_each(|bucket| offsets[bucket] += offsets[bucket - 1]);
+        places.iter_mut().for_each(|place| *place = offsets[*place as usize >> 16] + (*place & 0xFFFF));
+        for_each_in_eights(places, |row, place| *scratch[place as usize].get_mut() = positions[row]);
+        positions.copy_from_slice(places);
     }
 }
 
@@ -118,10 +132,11 @@ impl Refiner {
         let distinct = self.rank_keys(position_bits + width);
         self.groups.clear();
         self.groups.resize(distinct, (0, 0));
-        for (&key, &rank) in self.keys.iter().zip(&self.ranks) {
-            let group = &mut self.groups[rank as usize];
-            *group = (base + (key >> width), group.1 + 1);
-        }
+        let (groups, keys) = (&mut self.groups[..], &self.keys[..]);
+        for_each_in_eights(&self.ranks, |row, rank| {
+            let group = &mut groups[rank as usize];
+            *group = (base + (keys[row] >> width), group.1 + 1);
+        });
         // The parts of one old group are neighbours, and the next old group starts no earlier than they end.
         let (mut next, mut split) = (0, Split::default());
         for (position, count) in &mut self.groups {
@@ -144,14 +159,11 @@ impl Refiner {
             let width = (keys.len() * SLOTS_PER_ROW / distinct).ilog2().min(bits_left);
             bits_left -= width;
             slots.reset(distinct << width);
-            for (rank, key) in ranks.iter_mut().zip(&*keys) {
-                *rank = *rank << width | key >> bits_left & !(u32::MAX << width);
-                slots.mark(*rank as usize);
-            }
+            let mask = !(u32::MAX << width);
+            ranks.iter_mut().zip(&*keys).for_each(|(rank, key)| *rank = *rank << width | key >> bits_left & mask);
+            slots.mark(ranks);
             distinct = slots.consolidate();
-            for rank in ranks.iter_mut() {
-                *rank = slots.rank(*rank as usize);
-            }
+            slots.rank(ranks);
         }
         distinct
     }

@@ -2,14 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{
-    Digits, Split,
-    block::{Block, Closed},
-    buckets::Buckets,
-    giants::Giants,
-};
+use super::{Digits, Split, block::Block, buckets::Buckets, giants::Giants};
 use crate::{
-    Planes, RowSet,
+    Plane, Planes, RowSet, accelerated,
     boundaries::{Boundaries, Starts},
     budget::Budget,
     planes::is_uniform,
@@ -44,7 +39,7 @@ impl Groups {
             starts: Starts::new(rows),
             active: selection.sets.par_iter().map(Block::new).collect(),
             finished: Vec::new(),
-            giants: Giants::new(giant_shift, rows, if rows >> giant_shift > 0 { vec![0] } else { Vec::new() }),
+            giants: Giants::of_all(giant_shift, rows),
             giant_shift,
             bucket_rows: budget.bucket_rows,
         }
@@ -80,43 +75,49 @@ impl Groups {
     }
 
     fn split_by_digit(&mut self, digits: Digits) -> Split {
-        let (giants, blocks) = (&self.giants, &mut self.active);
-        if giants.is_empty() {
-            let buckets = Buckets::new(self.rows, self.open, self.bucket_rows, digits.width());
-            let split = buckets.split(blocks, digits, &self.starts, |_| true);
-            blocks.par_iter_mut().for_each(|Block { positions, open, scratch, offsets, .. }| {
-                positions[..*open].iter_mut().for_each(|at| *at = buckets.take(offsets, scratch, *at));
-            });
-            return split;
+        let (blocks, starts) = (&mut self.active, &self.starts);
+        let buckets = |open| Buckets::new(self.rows, open, self.bucket_rows, digits.width());
+        if self.giants.is_empty() {
+            return buckets(self.open).split(blocks, digits, starts, None);
         }
-        let (table, giants_left, mut split) = giants.split(blocks, digits, &self.starts);
-        let buckets = Buckets::new(self.rows, table.others, self.bucket_rows, digits.width());
+        let (table, giants_left, mut split) = self.giants.split(blocks, digits, starts);
         if table.others > 0 {
-            split = split.merge(buckets.split(blocks, digits, &self.starts, |at| giants.index_of(at).is_none()));
+            split = split.merge(buckets(table.others).split(blocks, digits, starts, Some(&table)));
+        } else {
+            blocks.par_iter_mut().enumerate().for_each(|(nth, block)| {
+                digits.for_each_tile(nth, |rows, digits| table.apply(&mut block.positions[rows], digits));
+            });
         }
-        blocks.par_iter_mut().enumerate().for_each_init(Vec::new, |buffer, (index, block)| {
-            let Block { positions, scratch, offsets, .. } = block;
-            for (at, &digit) in positions.iter_mut().zip(digits.of(index, buffer)) {
-                *at = table.moved(*at, digit).unwrap_or_else(|| buckets.take(offsets, scratch, *at));
-            }
-        });
         self.giants = Giants::new(self.giant_shift, self.rows, giants_left);
         split
     }
 
-    /// Closes the rows that stand alone, and those that `is_wanted` refuses. It is given the index of the row's
-    /// block among the active ones, the row's index among that block's open rows, and its position.
-    pub(super) fn close(&mut self, is_wanted: impl Fn(usize, usize, u32) -> bool + Sync) {
-        self.active.par_iter_mut().enumerate().for_each_init(Closed::default, |closed, (nth, block)| {
-            block.retain_open(closed, |index, at| !self.starts.is_single(at) & is_wanted(nth, index, at));
+    /// Closes the rows that stand alone, that have a 0 in the plane of `presence`, or whose position is not wanted.
+    pub(super) fn close(&mut self, presence: Option<(&[Planes], usize)>, is_wanted: impl Fn(u32) -> bool + Sync) {
+        let starts = &self.starts;
+        self.active.par_iter_mut().enumerate().for_each(|(nth, block)| {
+            let mut stays = match presence.map_or(Plane::Constant(true), |(planes, index)| planes[nth].plane(index)) {
+                Plane::Constant(bit) => vec![if bit { u64::MAX } else { 0 }; block.positions.len().div_ceil(64)],
+                Plane::Bits(words) => words.to_vec(),
+            };
+            accelerated(
+                #[inline(always)]
+                || {
+                    for (word, positions) in stays.iter_mut().zip(block.positions.chunks(64)) {
+                        let tied = positions.iter().map(|&position| !starts.is_single(position) & is_wanted(position));
+                        *word &= (0..).zip(tied).fold(0, |word, (row, bit)| word | u64::from(bit) << row);
+                    }
+                },
+            );
+            block.retain_open(&stays);
         });
-        self.finished.extend(self.active.extract_if(.., |block| block.open == 0));
-        self.open = self.active.iter().map(|block| block.open).sum();
+        self.finished.extend(self.active.extract_if(.., |block| block.positions.is_empty()));
+        self.open = self.active.iter().map(|block| block.positions.len()).sum();
     }
 
     /// Opens all rows again. The caller then closes those that the next field need not read.
     pub(super) fn reopen(&mut self) {
-        self.restore_table_order();
+        self.open_all();
         let groups = self.starts.boundaries();
         let spans = (0..self.rows).step_by(1 << self.giant_shift);
         let mut giants: Vec<u32> = spans.map(|position| groups.start(position)).collect();
@@ -128,14 +129,14 @@ impl Groups {
 
     /// Each block's positions, in table order.
     pub(super) fn into_positions(mut self) -> Vec<Vec<u32>> {
-        self.restore_table_order();
+        self.open_all();
         self.active.into_iter().map(|block| block.positions).collect()
     }
 
-    fn restore_table_order(&mut self) {
+    fn open_all(&mut self) {
         self.active.append(&mut self.finished);
         self.active.sort_unstable_by_key(|block| block.index);
-        self.active.par_iter_mut().for_each_init(Vec::new, |buffer, block| block.reopen(buffer));
+        self.active.par_iter_mut().for_each(Block::reopen);
     }
 }
 

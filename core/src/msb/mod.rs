@@ -6,6 +6,8 @@ mod giants;
 mod groups;
 mod pace;
 
+use std::ops::Range;
+
 use groups::Groups;
 use pace::Pace;
 
@@ -21,7 +23,9 @@ use crate::{
 pub(crate) async fn scan(job: &Job, selection: &Selection, cursor: Cursor, prune_from: Option<u64>) -> Standings {
     let groups = Groups::new(selection, &job.budget);
     let mut scan = Scan { job, groups, cursor, partitions: None, prune_from: None };
-    scan.close(None);
+    if selection.rows == 1 {
+        scan.close(None);
+    }
     if cursor.field < job.plan.first_key() {
         scan.read_fields_before(job.plan.first_key()).await;
         scan.partitions = Some(scan.groups.starts.boundaries());
@@ -81,16 +85,9 @@ impl Scan<'_> {
 
     /// Closes the rows that stand alone, that are past the top, or whose text has ended by the `presence` plane.
     fn close(&mut self, presence: Option<(&[Planes], usize)>) {
-        if presence.is_none() && self.prune_from.is_none() {
-            return self.groups.close(|_, _, _| true);
-        }
-        let presence: Option<Vec<_>> = presence.map(|(all, index)| all.iter().map(|of| of.plane(index)).collect());
-        let (partitions, top) = (self.partitions.as_ref(), self.prune_from);
-        let rank_of = |position| u64::from(position - partitions.map_or(0, |partitions| partitions.start(position)));
-        self.groups.close(|block, index, position| {
-            presence.as_ref().is_none_or(|planes| planes[block].get(index))
-                & top.is_none_or(|top| rank_of(position) < top)
-        });
+        let Some(top) = self.prune_from else { return self.groups.close(presence, |_| true) };
+        let start_of = |position| self.partitions.as_ref().map_or(0, |partitions| partitions.start(position));
+        self.groups.close(presence, |position| u64::from(position - start_of(position)) < top);
     }
 }
 
@@ -108,9 +105,10 @@ impl Digits<'_> {
         (self.end - self.start) as u32
     }
 
-    fn of<'b>(&self, block: usize, buffer: &'b mut Vec<u32>) -> &'b [u32] {
-        self.planes[block].digits(self.start..self.end, self.flipped, buffer);
-        buffer
+    /// Passes the digits of the `nth` active block to `visit`, a range of its open rows at a time.
+    #[inline(always)]
+    fn for_each_tile(&self, nth: usize, visit: impl FnMut(Range<usize>, &[u32])) {
+        self.planes[nth].for_each_tile(self.start..self.end, self.flipped, visit);
     }
 }
 

@@ -83,13 +83,14 @@ async fn tally(job: &Job, piece: &Piece, width: u64) -> Option<Vec<(u32, u64)>> 
     let mut total = vec![0; 1 << width];
     let count = |_: &[(usize, RowSet)], planes: &[Planes]| {
         let shares = planes.par_chunks(planes.len().div_ceil(rayon::current_num_threads())).map(|share| {
-            let (mut counts, mut digits) = (vec![0; 1 << width], Vec::new());
+            let mut counts = vec![0; 1 << width];
             for planes in share {
                 if let Some(digit) = planes.constant_digit(all.clone(), flipped) {
                     counts[digit as usize] += planes.rows() as u64;
                 } else {
-                    planes.digits(all.clone(), flipped, &mut digits);
-                    digits.iter().for_each(|&digit| counts[digit as usize] += 1);
+                    planes.for_each_tile(all.clone(), flipped, |_, digits| {
+                        digits.iter().for_each(|&digit| counts[digit as usize] += 1);
+                    });
                 }
             }
             counts
@@ -110,11 +111,11 @@ async fn split_below(job: &Job, piece: &Piece, width: u64, pivot: u32) -> Option
     let (all, flipped) = (0..width as usize, job.plan.fields[field].descending);
     let mut halves = [Selection::default(), Selection::default()];
     let split = |wave: &[(usize, RowSet)], planes: &[Planes]| {
-        let sides = wave.par_iter().zip(planes).map_init(Vec::new, |digits, ((block, set), planes)| {
+        let sides = wave.par_iter().zip(planes).map(|((block, set), planes)| {
             if let Some(digit) = planes.constant_digit(all.clone(), flipped) {
                 return [true, false].map(|below| (below == (digit < pivot)).then(|| (*block, set.clone())));
             }
-            planes.digits(all.clone(), flipped, digits);
+            let digits = planes.digits(all.clone(), flipped);
             [true, false].map(|below| Some((*block, set.filter(|index| below == (digits[index] < pivot)))))
         });
         for sides in sides.collect::<Vec<_>>() {
