@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use sonik_core::{Planes, Round};
 use sonik_proto::{
     Fault, FaultKind,
-    transport::{blocking, within},
+    transport::{computing, within},
     v1::{PlaneRequest, RoundReport},
     wire::{MOST_BITS, MOST_PLANES, unpack_planes},
 };
@@ -89,7 +89,7 @@ async fn read(peer: &Peer, asks: &[Ask], idle_limit: Duration) -> Result<Vec<(Pl
             (Some(chunk), Some((rows, count))) => {
                 let length = framed_length(&chunk);
                 let unpack = move || Ok((unpack_planes(&chunk.planes.unwrap_or_default(), rows, count)?, length));
-                Ok(Some((blocking(unpack), (chunks, shapes))))
+                Ok(Some((computing(unpack), (chunks, shapes))))
             }
             (None, None) => Ok(None),
             (None, Some(_)) => {

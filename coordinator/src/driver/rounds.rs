@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use sonik_core::{Planes, Ranker, Scan, Step};
 use sonik_proto::{
     Fault,
-    transport::blocking,
+    transport::computing,
     v1::{Report, RoundReport},
 };
 use tokio::time::{Instant, timeout_at};
@@ -40,7 +40,7 @@ enum Action {
     Done { exact: bool },
 }
 
-/// What goes to a blocking thread for each step.
+/// What goes to another thread for each step.
 struct Engine {
     ranker: Ranker,
     sources: Vec<PlaneSource>,
@@ -63,7 +63,7 @@ impl Engine {
             };
             Ok((self, action))
         };
-        blocking(step).await
+        computing(step).await
     }
 }
 

@@ -16,3 +16,15 @@ where
         })
     }
 }
+
+/// Starts `work`, which only computes, on rayon's threads.
+///
+/// Blocking threads come and go by the dozen, and the allocator would keep memory for each that ran such work.
+pub fn computing<T, W>(work: W) -> impl Future<Output = Result<T, Fault>> + use<T, W>
+where
+    T: Send + 'static,
+    W: FnOnce() -> Result<T, Fault> + Send + 'static,
+{
+    // Waiting on a blocking thread keeps a simulated clock from running ahead of the work.
+    blocking(|| rayon::scope(|_| work()))
+}

@@ -12,7 +12,7 @@ use futures::{Stream, StreamExt, TryStreamExt, stream};
 use session::Session;
 use sonik_proto::{
     Fault, FaultKind,
-    transport::{Replies, blocking, replies, within},
+    transport::{Replies, blocking, computing, replies, within},
     v1::{self, rank_message::Part, worker_server::Worker},
     wire::chunk_checksum,
 };
@@ -91,7 +91,7 @@ impl Worker for WorkerService {
         let service = self.clone();
         let chunks = without_idling(request.into_inner()).map_ok(move |request| {
             let session = service.session(&request.session);
-            blocking(move || session?.planes(&request))
+            computing(move || session?.planes(&request))
         });
         let mut chunks = chunks.try_buffered(rayon::current_num_threads()).boxed();
         Ok(Response::new(replies(IDLE_LIMIT, |outlet| async move {
