@@ -68,7 +68,7 @@ async fn status_shows_workers_datasets_and_jobs() {
     let mut cluster = Cluster::start("").await;
     cluster.kill_worker(1);
     cluster.until_live(1).await;
-    let rank = cluster.rank("--wait 2m");
+    let rank = cluster.rank("");
     rank.until_logged("waiting for worker w1").await;
 
     let status = parsed(&cluster.run("status --json").await.succeeded());

@@ -20,7 +20,7 @@ async fn assert_only_result(cluster: &Cluster, job: &str) {
 async fn a_job_resumes_when_a_killed_worker_returns() {
     in_each_phase(async |phase| {
         let mut cluster = Cluster::start("").await;
-        let (mut rank, job) = cluster.rank_up_to(phase, "--wait 2m").await;
+        let (mut rank, job) = cluster.rank_up_to(phase, "").await;
         cluster.kill_worker(1);
         cluster.until_live(1).await;
         cluster.gate().open();
@@ -52,7 +52,7 @@ async fn a_job_fails_by_name_when_a_killed_worker_stays_away() {
 async fn a_killed_coordinator_finishes_the_job_when_it_is_back() {
     in_each_phase(async |phase| {
         let mut cluster = Cluster::start("").await;
-        let (mut rank, job) = cluster.rank_up_to(phase, "--wait 2m").await;
+        let (mut rank, job) = cluster.rank_up_to(phase, "").await;
         rank.until_logged(&job).await;
         cluster.kill_coordinator();
         cluster.start_coordinator().await;
@@ -84,7 +84,7 @@ async fn a_killed_client_abandons_its_job_unless_that_is_committing() {
 #[tokio::test]
 async fn a_job_that_keeps_losing_a_worker_gives_up() {
     let mut cluster = Cluster::start("").await;
-    let (mut rank, _) = cluster.rank_up_to("Encode", "--wait 2m").await;
+    let (mut rank, _) = cluster.rank_up_to("Encode", "").await;
     for attempt in 1..=10 {
         until("the next attempt", async || cluster.newest_job().await.attempts == attempt).await;
         cluster.kill_worker(1);
@@ -97,7 +97,7 @@ async fn a_job_that_keeps_losing_a_worker_gives_up() {
 #[tokio::test]
 async fn a_commit_survives_the_loss_of_every_process() {
     let mut cluster = Cluster::start("").await;
-    let (rank, job) = cluster.rank_up_to("Commit", "--wait 2m").await;
+    let (rank, job) = cluster.rank_up_to("Commit", "").await;
     drop(rank);
     cluster.kill_coordinator();
     (0..2).for_each(|worker| cluster.kill_worker(worker));

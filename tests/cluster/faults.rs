@@ -9,7 +9,7 @@ use super::harness::{Cluster, Port, Process, until};
 #[tokio::test]
 async fn a_job_resumes_when_a_frozen_worker_thaws() {
     let mut cluster = Cluster::start("--heartbeat-timeout 3s").await;
-    let (mut rank, job) = cluster.rank_up_to("ReadPlanes", "--wait 2m").await;
+    let (mut rank, job) = cluster.rank_up_to("ReadPlanes", "").await;
     cluster.worker(1).signal("STOP");
     cluster.gate().open();
     rank.until_logged("waiting for worker w1").await;
@@ -62,7 +62,7 @@ async fn a_shard_that_changes_during_a_job_fails_it() {
 #[tokio::test]
 async fn a_shard_that_changed_while_the_cluster_was_down_fails_the_job() {
     let mut cluster = Cluster::start("").await;
-    let (mut rank, job) = cluster.rank_up_to("ReadPlanes", "--wait 2m").await;
+    let (mut rank, job) = cluster.rank_up_to("ReadPlanes", "").await;
     rank.until_logged(&job).await;
     cluster.kill_coordinator();
     cluster.kill_worker(1);

@@ -35,7 +35,7 @@ async fn an_absent_worker_is_remembered_until_it_is_forgotten() {
     cluster.rank("--wait 100ms").ended().await.failed(1, "waited 100ms for worker w1");
     assert!(cluster.table.leftovers().is_empty());
 
-    let mut rank = cluster.rank("--wait 2m");
+    let mut rank = cluster.rank("");
     rank.until_logged("waiting for worker w1").await;
     cluster.run("forget-worker w1").await.succeeded();
     rank.ended().await.succeeded();

@@ -1,5 +1,7 @@
 //! Cancelling jobs, and stopping processes politely.
 
+use std::fs;
+
 use sonik_client::{FaultKind, v1::JobState};
 
 use super::harness::{Cluster, Port, assert_refused, entries, request, until};
@@ -70,6 +72,20 @@ async fn a_worker_finishes_its_jobs_after_sigterm_and_takes_no_more() {
 }
 
 #[tokio::test]
+async fn a_draining_worker_that_has_published_stays_until_the_job_ends() {
+    let mut cluster = Cluster::start("").await;
+    let (mut rank, job) = cluster.rank_up_to("Commit", "").await;
+    cluster.worker(0).signal("TERM");
+    let client = cluster.client().await;
+    until("w0 is draining", async || client.workers().await.unwrap()[0].draining).await;
+    fs::remove_dir_all(cluster.table.results(1).join(format!(".staged-{job}"))).unwrap();
+    cluster.gate().open();
+    rank.ended().await.failed(1, "withdrawn");
+    cluster.worker(0).ended().await.succeeded();
+    cluster.until_nothing_is_left().await;
+}
+
+#[tokio::test]
 async fn a_queued_job_does_not_start_on_a_draining_worker() {
     let mut cluster = Cluster::start("--max-running 1").await;
     let (mut rank, _) = cluster.rank_up_to("ReadPlanes", "").await;
@@ -110,7 +126,7 @@ async fn a_coordinator_finishes_running_jobs_after_sigterm_and_keeps_queued_ones
 #[tokio::test]
 async fn a_drain_ends_at_its_limit_and_the_job_resumes_later() {
     let mut cluster = Cluster::start("--drain-limit 100ms").await;
-    let (mut rank, job) = cluster.rank_up_to("Stage", "--wait 2m").await;
+    let (mut rank, job) = cluster.rank_up_to("Stage", "").await;
     rank.until_logged(&job).await;
     let coordinator = cluster.coordinator.as_mut().unwrap();
     coordinator.signal("TERM");

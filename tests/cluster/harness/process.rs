@@ -34,6 +34,8 @@ impl Process {
             .args(line.split_whitespace())
             .current_dir(folder)
             .env_clear()
+            // On a loaded machine the defaults could run out. Tests of these limits set them by option.
+            .envs([("SONIK_WAIT", "2m"), ("SONIK_DRAIN_LIMIT", "2m"), ("SONIK_HEARTBEAT_TIMEOUT", "20s")])
             .stdin(Stdio::null())
             .stdout(stdout.reopen().unwrap())
             .stderr(stderr.reopen().unwrap())

@@ -54,7 +54,7 @@ impl Gauges {
         let gauges = Self::default();
         registry.register("registered", "1 while the coordinator answers heartbeats", gauges.registered.clone());
         registry.register("registrations", "Times that the worker has registered", gauges.registrations.clone());
-        registry.register("jobs", "Jobs that hold memory or staged results", gauges.jobs.clone());
+        registry.register("jobs", "Jobs that the worker takes part in", gauges.jobs.clone());
         gauges
     }
 }
@@ -133,7 +133,7 @@ impl Attendance {
     }
 
     fn heartbeat(&self) -> Heartbeat {
-        let mut jobs = [self.service.open_jobs(), self.results.unpublished_jobs()].concat();
+        let mut jobs = [self.service.open_jobs(), self.results.unsettled_jobs()].concat();
         jobs.sort();
         jobs.dedup();
         self.gauges.jobs.set(jobs.len() as i64);

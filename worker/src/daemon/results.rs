@@ -32,8 +32,9 @@ pub struct ResultsFolder {
     /// Open for as long as the worker runs: it carries the lock.
     handle: File,
     next_partial: AtomicU64,
-    /// Each job with unpublished results, and the partial folder of its latest Stage unless that was aborted.
-    unpublished: Mutex<HashMap<String, Option<PathBuf>>>,
+    /// Each job with results here that is not known to have ended, and the partial folder of its latest Stage.
+    /// A commit does not settle a job: its answer may be lost, or another worker's commit may fail.
+    unsettled: Mutex<HashMap<String, Option<PathBuf>>>,
     /// Held across each rename and its sync. Heartbeats do not take it.
     renaming: Mutex<()>,
 }
@@ -48,17 +49,17 @@ impl ResultsFolder {
             let message = format!("{} is in use by another worker: give each its own --results", root.display());
             return Err(FaultKind::Conflict.fault(message));
         }
-        let mut unpublished = HashMap::new();
+        let mut unsettled = HashMap::new();
         for entry in fs::read_dir(&root).map_err(cannot("read", &root))? {
             let name = entry.map_err(cannot("read", &root))?.file_name().to_string_lossy().into_owned();
             if name.strip_prefix(PARTIAL).is_some_and(|number| number.parse::<u64>().is_ok()) {
                 remove(&root.join(name))?;
             } else if let Some(job) = name.strip_prefix(STAGED).filter(|job| check_job_id(job).is_ok()) {
-                unpublished.insert(job.to_owned(), None);
+                unsettled.insert(job.to_owned(), None);
             }
         }
-        let unpublished = Mutex::new(unpublished);
-        let folder = Self { root, handle, next_partial: AtomicU64::new(0), unpublished, renaming: Mutex::new(()) };
+        let unsettled = Mutex::new(unsettled);
+        let folder = Self { root, handle, next_partial: AtomicU64::new(0), unsettled, renaming: Mutex::new(()) };
         let probe = folder.fresh_partial();
         fs::create_dir(&probe).map_err(cannot("write in", &folder.root))?;
         remove(&probe).map(|()| folder)
@@ -68,8 +69,8 @@ impl ResultsFolder {
         &self.root
     }
 
-    pub fn unpublished_jobs(&self) -> Vec<String> {
-        lock(&self.unpublished).keys().cloned().collect()
+    pub fn unsettled_jobs(&self) -> Vec<String> {
+        lock(&self.unsettled).keys().cloned().collect()
     }
 
     pub fn published(&self, job: &str) -> Result<PathBuf, Fault> {
@@ -97,7 +98,7 @@ impl ResultsFolder {
 
     /// Fails once the job has been aborted, or staged anew, since this Stage began.
     fn check_wanted(&self, job: &str, partial: &Path) -> Result<(), Fault> {
-        match lock(&self.unpublished).get(job) {
+        match lock(&self.unsettled).get(job) {
             Some(Some(latest)) if latest == partial => Ok(()),
             _ => Err(FaultKind::Unavailable.fault("the job was stopped while its results were being written")),
         }
@@ -141,7 +142,7 @@ impl ResultsFolder {
 impl Publisher for ResultsFolder {
     fn stage(&self, job: &str, shards: Vec<RankedShard>) -> Result<(), Fault> {
         let (staged, partial) = (self.staged(job)?, self.fresh_partial());
-        lock(&self.unpublished).insert(job.to_owned(), Some(partial.clone()));
+        lock(&self.unsettled).insert(job.to_owned(), Some(partial.clone()));
         let outcome = self.write(job, &shards, &partial).and_then(|()| {
             let _renaming = lock(&self.renaming);
             self.check_wanted(job, &partial)?;
@@ -165,16 +166,15 @@ impl Publisher for ResultsFolder {
             let message = format!("the results that it staged for job {job} are gone: was --results emptied?");
             return Err(FaultKind::NotFound.fault(message));
         }
-        lock(&self.unpublished).remove(job);
         Ok(())
     }
 
     fn abort(&self, job: &str) -> Result<(), Fault> {
         let staged = self.staged(job)?;
         // The job stays listed until its files are gone, so that a failure here is tried again.
-        let being_written = lock(&self.unpublished).get_mut(job).and_then(Option::take);
+        let being_written = lock(&self.unsettled).get_mut(job).and_then(Option::take);
         being_written.iter().chain([&staged]).try_for_each(|folder| self.discard(folder))?;
-        lock(&self.unpublished).remove(job);
+        lock(&self.unsettled).remove(job);
         Ok(())
     }
 }
