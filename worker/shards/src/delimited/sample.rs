@@ -37,7 +37,8 @@ pub fn rows(text: &[u8], dialect: Dialect) -> Vec<Row> {
             Some(_) if cells.iter().all(|cell| cell.is_blank(text)) => follows_blank = true,
             Some(last) => {
                 rows.push(Row { bytes: start..last.end, next, cells: contents(text, dialect, &cells), follows_blank });
-                follows_blank = false;
+                // Some programs write an empty row as a pair of quotes.
+                follows_blank = cells.iter().all(|&cell| dialect.value(text, cell).is_empty());
             }
         }
         start = next;

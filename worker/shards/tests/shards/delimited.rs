@@ -47,6 +47,7 @@ fn every_layout_gives_the_clean_cells_and_each_guess_is_noted() {
         ("# one, two, three\ntown,pop\nUlm,30\nAue,4\n", "skipped 1 line above"),
         ("Census\npop,2030,2031\n30,1,2\n4,1,2\n", "skipped 1 line above"),
         ("Census\n\npop\n30\n4\n", "skipped 2 lines above"),
+        ("Census\n\"\"\npop\n30\n4\n", "skipped 2 lines above"),
         ("town,pop\nUlm,30\nGrand Total,4\n", "--skip-footer 1"),
     ];
     for (text, note) in layouts {
