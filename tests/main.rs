@@ -1,4 +1,5 @@
 //! End-to-end tests of the real binary.
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
 mod cases;
 mod cluster;
