@@ -77,7 +77,8 @@ def pandas_keys(frame: Any, positions: Sequence[int]) -> pa.Table:
 
 def to_numpy(ranks: pa.ChunkedArray) -> np.ndarray:
     """An array that its user may write to. With a missing rank it holds floats, and NaN there."""
-    return np.require(ranks.to_numpy(), requirements="W")
+    array: np.ndarray = ranks.to_numpy()
+    return np.require(array, requirements="W")
 
 
 def to_pandas(ranks: pa.ChunkedArray) -> Any:

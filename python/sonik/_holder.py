@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterable
+from io import BufferedReader
 from typing import IO, cast
 
 import pyarrow as pa
@@ -92,10 +93,11 @@ def _own_address(driver: Place) -> str:
 
 
 def _take_partitions(host: str, server: _native.Server) -> None:
+    requests = cast("BufferedReader", sys.stdin.buffer)
     # The pipes break when the task's process ends, perhaps halfway through a partition. What is held stays held.
     with contextlib.suppress(OSError, pa.ArrowInvalid):
-        while sys.stdin.buffer.peek(1):
-            keys = pa.ipc.open_stream(sys.stdin.buffer).read_all()
+        while requests.peek(1):
+            keys = pa.ipc.open_stream(requests).read_all()
             pickle.dump(Receipt(host, server.port, server.hold(keys), keys.num_rows), sys.stdout.buffer)
             sys.stdout.buffer.flush()
 

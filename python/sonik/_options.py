@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -51,7 +51,7 @@ class Options:
 
 def names(keyword: str, given: object) -> list[str]:
     """One name, or several, as a list."""
-    listed = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    listed: list[Any] = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(name, str) for name in listed):
         raise TypeError(f"{keyword}= takes a column's name or a list of names, not {type(given).__name__}")
     return listed

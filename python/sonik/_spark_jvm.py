@@ -20,7 +20,7 @@ def check_supported(frame: DataFrame) -> None:
 def driver_hosts(session: SparkSession) -> tuple[str, str]:
     """Where the driver listens, and where executors reach it."""
     context = session.sparkContext
-    if context.master.partition("[")[0] == "local":
+    if str(context.master).partition("[")[0] == "local":
         return "127.0.0.1", "127.0.0.1"
     host = context.getConf().get("spark.driver.host", "").strip("[]")
     return context.getConf().get("spark.driver.bindAddress", host).strip("[]"), host

@@ -65,7 +65,8 @@ def rank(
 
     is_unchanged = _hash(keys) == sql.col("hash")
     checked = sql.when(is_unchanged, sql.col("rank")).otherwise(sql.raise_error(_CHANGED))
-    result = _spark_jvm.side_by_side(plain, ranks, _CHANGED).select(*plain.columns, checked.alias("rank"))
+    kept = (sql.col(field.name).alias(field.name, metadata=field.metadata) for field in plain.schema)
+    result = _spark_jvm.side_by_side(plain, ranks, _CHANGED).select(*kept, checked.alias("rank"))
     if top is not None:
         result = result.where(sql.col("rank").isNotNull())
     return result.toDF(*columns, name)

@@ -78,7 +78,7 @@ def test_partitions_order_and_index_are_kept_and_the_result_can_be_reused(client
     assert ranked.divisions == source.divisions
     assert ranked.map_partitions(len).compute().tolist() == [250] * 12
     pd.testing.assert_frame_equal(ranked.compute().drop(columns="place"), source.compute())
-    assert ranked.head().place.astype(float).tolist() == expected[:5].tolist()
+    np.testing.assert_array_equal(ranked.head().place.astype(float), expected[:5])
     assert ranked.place.sum().compute() == expected.sum()
     assert sonik.dask.rank(ranked, by="place").compute().eval("rank == place").all()
 

@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -43,11 +42,8 @@ def session() -> Iterator[SparkSession]:
 
 
 def holders() -> list[psutil.Process]:
-    found = []
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess):
-            found += [process] if "sonik._holder" in process.cmdline() else []
-    return found
+    command = [sys.executable, "-m", "sonik._holder"]
+    return [process for process in psutil.process_iter(["cmdline"]) if process.info["cmdline"] == command]
 
 
 @pytest.fixture
