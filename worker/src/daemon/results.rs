@@ -78,8 +78,9 @@ impl ResultsFolder {
     }
 
     /// Removes a job's results, staged or published. A folder that sonik did not write is left alone.
+    /// The job stays unsettled, so that a worker that is draining does not leave halfway through.
     pub fn withdraw(&self, job: &str) -> Result<(), Fault> {
-        self.abort(job)?;
+        self.discard_unpublished(job)?;
         let published = self.published(job)?;
         if rank_file::is_in(&published) {
             self.discard(&published)?;
@@ -129,6 +130,12 @@ impl ResultsFolder {
         fs::rename(from, to).and_then(|()| self.handle.sync_all())
     }
 
+    fn discard_unpublished(&self, job: &str) -> Result<(), Fault> {
+        let staged = self.staged(job)?;
+        let being_written = lock(&self.unsettled).get_mut(job).and_then(Option::take);
+        being_written.iter().chain([&staged]).try_for_each(|folder| self.discard(folder))
+    }
+
     /// Takes `folder` out of sight in one step, then removes it.
     fn discard(&self, folder: &Path) -> Result<(), Fault> {
         let partial = self.fresh_partial();
@@ -170,10 +177,8 @@ impl Publisher for ResultsFolder {
     }
 
     fn abort(&self, job: &str) -> Result<(), Fault> {
-        let staged = self.staged(job)?;
         // The job stays listed until its files are gone, so that a failure here is tried again.
-        let being_written = lock(&self.unsettled).get_mut(job).and_then(Option::take);
-        being_written.iter().chain([&staged]).try_for_each(|folder| self.discard(folder))?;
+        self.discard_unpublished(job)?;
         lock(&self.unsettled).remove(job);
         Ok(())
     }
