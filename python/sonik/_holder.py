@@ -41,6 +41,7 @@ class Holder:
         self._replies = cast("IO[bytes]", self._process.stdout)
         self._driver = driver
         pickle.dump((secret, driver), self._requests)
+        self._requests.flush()
         threading.Thread(target=self._reap, args=(job,), name="sonik-holder", daemon=True).start()
 
     @staticmethod

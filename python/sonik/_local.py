@@ -71,7 +71,7 @@ def _rank_table(table: Any, options: Options) -> Any:
         series = _like(columns[0], options.rank([pa.table(keys)])[0], options.name)
         table = table.with_columns(series)
         return table.filter(series.is_not_null()) if is_cut else table
-    ranks = options.rank([table.select(options.key_columns(table.column_names))])[0].chunk(0)
+    ranks = options.rank([table.select(options.key_columns(table.column_names))])[0].combine_chunks()
     table = table.append_column(options.name, ranks)
     return table.filter(ranks.is_valid()) if is_cut else table
 
@@ -91,7 +91,7 @@ def _like(values: Any, ranks: pa.ChunkedArray, name: str | None) -> Any:
     if isinstance(values, pa.ChunkedArray):
         return ranks
     if isinstance(values, pa.Array):
-        return ranks.chunk(0)
+        return ranks.combine_chunks()
     if is_a(values, "polars", "Series"):
         import polars as pl
 

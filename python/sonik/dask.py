@@ -10,7 +10,7 @@ import dask.dataframe as dd
 import distributed
 import pandas as pd
 import pyarrow as pa
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from sonik import _dask_worker, _native
 from sonik._arrays import pandas_keys, with_ranks
@@ -67,7 +67,7 @@ def rank(
 
 def _frozen(frame: dd.DataFrame) -> Any:
     """`frame` as a plain graph. Dask's optimiser would merge partitions, by how many columns are read."""
-    plan = frame.expr.simplify().lower_completely()
+    plan = frame.expr.simplify().lower_completely().fuse()
     return dd.from_graph(plan.__dask_graph__(), frame._meta, plan.divisions, plan.__dask_keys__(), "partition")
 
 
@@ -80,8 +80,16 @@ def _map(frame: Any, label: str, function: Any, arguments: Sequence[tuple[Any, .
     """A graph that calls `function` with each partition and its own arguments, and the keys of those calls."""
     graph, name = dict(frame.__dask_graph__()), f"{label}-{uuid.uuid4().hex}"
     for index, (partition, own) in enumerate(zip(frame.__dask_keys__(), arguments, strict=True)):
-        graph[name, index] = Task((name, index), function, TaskRef(partition), *own)
+        graph[name, index] = Task((name, index), function, _inlined(graph, partition), *own)
     return graph, [(name, index) for index in range(len(arguments))]
+
+
+def _inlined(graph: Any, key: Any) -> Any:
+    """The work that makes a partition. As a task of its own, it could run on one worker and be sent to another."""
+    node = graph[key]
+    if isinstance(node, Alias) and node.target != key:
+        return _inlined(graph, node.target)
+    return node if isinstance(node, Task) else TaskRef(key)
 
 
 def _rank_here(keys: Any, options: Options) -> tuple[Sequence[bytes], Sequence[Any]]:
@@ -96,7 +104,7 @@ def _rank_on_cluster(client: Any, keys: Any, options: Options) -> tuple[Sequence
         try:
             return _attempt(client, keys, options)
         except ConnectionError as error:
-            log.warning("ranking again, since a worker was lost: %s", error)
+            log.warning("ranking again, since a worker was lost: %s", str(error))
     try:
         return _attempt(client, keys, options)
     except ConnectionError as error:

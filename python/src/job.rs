@@ -1,13 +1,15 @@
 //! Drives a job over partitions, in this process or on servers.
 
-use std::{collections::HashMap, time::Duration};
+use std::{collections::HashMap, sync::Arc, thread, time::Duration};
 
 use arrow_array::RecordBatch;
+use futures::{StreamExt, TryStreamExt, stream};
 use pyo3::prelude::*;
 use pyo3_arrow::PyTable;
 use sonik_coordinator::driver::{self, Settings, WorkerLink};
 use sonik_proto::{
-    Fault, FaultKind, transport,
+    Fault, FaultKind,
+    transport::{self, computing},
     v1::{RankSpec, Report, worker_server::WorkerServer},
 };
 use sonik_worker::RankedShard;
@@ -32,7 +34,11 @@ pub fn rank_here(py: Python<'_>, options: Options, tables: Vec<PyTable>) -> PyRe
         let (link, connections) = transport::pipe();
         tokio::spawn(transport::server().serve_with_incoming(WorkerServer::new(partitions.worker()), connections));
         drive(&options.spec()?, vec![WorkerLink { name: String::new(), link }], &tickets).await?;
-        tickets.iter().map(|ticket| new_columns(&*partitions.ranks(ticket)?)).collect()
+        let mut ranks = Vec::new();
+        for ticket in &tickets {
+            ranks.push(new_columns(partitions.ranks(ticket)?).await?);
+        }
+        Ok(ranks)
     })
 }
 
@@ -68,8 +74,14 @@ async fn drive(spec: &RankSpec, workers: Vec<WorkerLink>, tickets: &[String]) ->
     driver::rank(survey, &settings, &|_| ()).await
 }
 
-fn new_columns(shard: &RankedShard) -> Result<Table, Fault> {
-    let names = shard.columns().fields().into_iter().map(|field| field.name().clone());
-    let batch = RecordBatch::try_from_iter(names.zip(shard.columns().arrays(0..shard.rows()))).map_err(malformed)?;
-    Ok(Table(vec![batch]))
+async fn new_columns(shard: Arc<RankedShard>) -> Result<Table, Fault> {
+    let batches = stream::iter(shard.batch_rows()).map(|rows| {
+        let shard = shard.clone();
+        computing(move || {
+            let names = shard.columns().fields().into_iter().map(|field| field.name().clone());
+            let columns = names.zip(shard.columns().arrays(rows)).map(|(name, array)| (name, array, true));
+            RecordBatch::try_from_iter_with_nullable(columns).map_err(malformed)
+        })
+    });
+    batches.buffered(thread::available_parallelism().map_or(1, usize::from) + 1).try_collect().await.map(Table)
 }

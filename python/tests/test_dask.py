@@ -95,10 +95,11 @@ def test_only_planes_move(client: Client, caplog: pytest.LogCaptureFixture) -> N
         ranked = sonik.dask.rank(dd.from_map(part, range(4)), by="key")
     key_bytes = 4 * 70_000 * 8
     assert transferred() - before < key_bytes / 100
-    assert 0 < caplog.records[-1].args["bytes_from_workers"] < key_bytes * 0.75
+    [cost] = [record.args for record in caplog.records if record.name == "sonik"]
+    assert 0 < cost["bytes_from_workers"] < key_bytes * 0.75
     graph = ranked.optimize().__dask_graph__()
     assert not [key for key in graph if "shuffle" in str(key)]
-    assert max(len(task.dependencies) for task in graph.values()) <= 2
+    assert max(len(getattr(task, "dependencies", ())) for task in graph.values()) == 1
     assert_ranks(ranked.compute()["rank"], pd.concat(map(part, range(4))).key.rank())
 
 

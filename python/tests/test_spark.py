@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator
@@ -214,3 +215,10 @@ def test_mistakes_name_their_cause(spark: SparkSession, scores: DataFrame) -> No
         sonik.spark.rank(spark.readStream.format("rate").load(), by="value")
     with pytest.raises(TypeError, match="Spark DataFrame"):
         sonik.spark.rank(table(), by="score")
+
+
+def test_the_manuals_examples_hold(spark: SparkSession) -> None:
+    manual = (Path(__file__).parents[2] / "docs/python.md").read_text()
+    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    assert len(examples) == 3
+    exec("".join(examples), {})
