@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, DictionaryArray, Int8Array, Int64Array, RecordBatch, StringArray};
+use arrow_array::{ArrayRef, DictionaryArray, Int8Array, Int64Array, RecordBatch, StringArray, types::Int8Type};
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use parquet::{
     arrow::ArrowWriter,
@@ -112,4 +112,19 @@ fn categories_are_ranked_in_their_order_only_if_the_file_is_sure_to_hold_it() {
     let sandbox = ordered_parquet(Arc::new(Int64Array::from(vec![10, 9, 11])), as_pyarrow());
     sandbox.run("rank v.parquet").fails(1, &["--type v=decimal"]);
     assert_eq!(sandbox.run("rank v.parquet --type v=decimal").column("rank"), "2 1 3");
+}
+
+#[test]
+fn the_top_rows_keep_the_order_of_their_categories() {
+    // The first row is cut, so the others appear in another order than the dictionary's.
+    let levels: DictionaryArray<Int8Type> = [Some("low"), Some("high"), None, Some("low")].into_iter().collect();
+    let columns: Vec<ArrayRef> = vec![Arc::new(Int64Array::from(vec![9, 1, 2, 3])), Arc::new(levels)];
+    let level = Field::new("level", columns[1].data_type().clone(), true).with_dict_is_ordered(true);
+    let schema = Arc::new(Schema::new(vec![Field::new("x", columns[0].data_type().clone(), false), level]));
+    let properties = WriterProperties::builder().set_created_by("parquet-cpp-arrow version 20.0.0".into());
+    let mut writer = ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties.build())).unwrap();
+    writer.write(&RecordBatch::try_new(schema, columns).unwrap()).unwrap();
+    let sandbox = Sandbox::new();
+    sandbox.write("t.parquet", writer.into_inner().unwrap()).run("rank t.parquet --by x --top 3 --out out").succeeds();
+    assert_eq!(sandbox.run("rank out --by level --as again").column("again"), "2 - 1");
 }

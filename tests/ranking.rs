@@ -86,6 +86,21 @@ fn an_early_stop_says_so_and_bounds_the_ranks() {
 }
 
 #[test]
+fn an_early_stop_charges_a_text_only_for_the_bytes_it_has() {
+    let outcome = Sandbox::new().write("t.csv", "t,v\na,1\na,2\nb,3\n").run("rank t.csv --by t,v --stop-after-bits 10");
+    assert_eq!(outcome.column("rank_high"), "1 2 3");
+}
+
+#[test]
+fn variables_set_options_and_flags() {
+    let sandbox = Sandbox::new();
+    let variables = [("SONIK_METHOD", "max"), ("SONIK_PCT", "1"), ("SONIK_SORTED", "no")];
+    let output =
+        sandbox.write("t.csv", "x\n7\n3\n").command().args(["rank", "t.csv"]).envs(variables).output().unwrap();
+    assert_eq!(String::from_utf8(output.stdout).unwrap(), "x,rank\n7,1.0\n3,0.5\n");
+}
+
+#[test]
 fn explain_prints_the_papers_rank_lists() {
     let text = Sandbox::new().run("explain 7 2 1 5 4").succeeds().stdout;
     let lists: Vec<&str> = text.lines().filter_map(|line| line.strip_prefix("  ranks  ")).collect();
@@ -127,6 +142,8 @@ fn options_that_cannot_work_are_refused_with_the_way_out() {
     rank("--by x --method median").fails(2, &["median", "ntile:N"]);
     rank("--by x --method cume-dist --pct").fails(2, &["--pct"]);
     rank("--by x --combine sum").fails(2, &["--each"]);
+    rank("--by x,y --each --combine sum --top 1 --deadline 1s").fails(2, &["no bounds"]);
+    rank("--by x --as Y").fails(1, &["\"y\"", "--as"]);
     rank("--by x --top 0").fails(2, &["--top"]);
     rank("--by x,x:desc --each").fails(2, &["rank_x"]);
     rank("--by x --dataset flights").fails(2, &["either paths or --coordinator"]);

@@ -3,11 +3,12 @@
 use std::{
     fs,
     io::{BufRead, BufReader},
-    process::Stdio,
+    process::{Command, Stdio},
     sync::Arc,
 };
 
-use arrow_array::{ArrayRef, Float64Array, Int64Array, StringArray};
+use arrow_array::{ArrayRef, DictionaryArray, Float64Array, Int64Array, RecordBatch, StringArray, types::Int8Type};
+use arrow_ipc::writer::FileWriter;
 
 use crate::support::Sandbox;
 
@@ -40,7 +41,59 @@ fn a_result_is_replaced_only_on_request_and_an_input_never() {
     sandbox.run("rank in --by x --out out --overwrite --ranks-only").succeeds();
     assert_eq!(sandbox.read("out/2.csv"), b"rank\n2\n1\n");
     sandbox.run("rank in --by x --out out/../in --overwrite").fails(1, &["inputs are never written to"]);
-    sandbox.run("rank in --by x --report in/2.csv").fails(2, &["inputs are never written to"]);
+    sandbox.run("rank in --by x --report in/2.csv").fails(2, &["it is an input"]);
+    sandbox.run("rank in/2.csv --by x --out in/new/.. --overwrite").fails(1, &["inputs are never written to"]);
+    sandbox.run("rank in --by x --out other --report other/2.csv").fails(2, &["a result"]);
+    fs::hard_link(sandbox.path("in/2.csv"), sandbox.path("link.json")).unwrap();
+    sandbox.run("rank in --by x --report link.json").succeeds();
+    assert_eq!(sandbox.read("in/2.csv"), b"name,x\nd,0\ne,-7\n");
+}
+
+#[test]
+fn results_do_not_go_where_a_later_run_would_take_them_for_shards() {
+    let sandbox = two_shards();
+    sandbox.run("rank in --by x --out in/ranked").fails(1, &["count its rows twice", "starts with _"]);
+    sandbox.run("rank in --by x --out in/_ranked --report in/_ranked/report.json").succeeds();
+    assert_eq!(sandbox.run("rank in --by x").column("rank"), "3 - 2 2 1");
+}
+
+#[test]
+fn results_keep_the_folders_that_give_columns() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/city=A/1.csv", "x\n5\n").write("in/city=B/2.csv", "x\n4\n");
+    sandbox.run("rank in/city=A in/city=B --by x --out out").succeeds();
+    assert_eq!(
+        [sandbox.read("out/city=A/1.csv"), sandbox.read("out/city=B/2.csv")],
+        [b"x,rank\n5,2\n", b"x,rank\n4,1\n"]
+    );
+}
+
+#[test]
+fn the_top_of_an_arrow_file_may_leave_batches_of_a_dictionary_empty() {
+    let batch = |x: i64| {
+        let names: DictionaryArray<Int8Type> = ["a"].into_iter().collect();
+        RecordBatch::try_from_iter([("x", Arc::new(Int64Array::from(vec![x])) as ArrayRef), ("c", Arc::new(names))])
+            .unwrap()
+    };
+    let mut writer = FileWriter::try_new(Vec::new(), &batch(0).schema()).unwrap();
+    [9, 1, 8, 2].into_iter().for_each(|x| writer.write(&batch(x)).unwrap());
+    let sandbox = Sandbox::new();
+    sandbox.write("t.arrow", writer.into_inner().unwrap()).run("rank t.arrow --by x --top 2 --out out").succeeds();
+    assert_eq!(sandbox.run("rank out --by x --as again").stdout, "x,c,rank,again\n1,a,1,1\n2,a,2,2\n");
+}
+
+#[test]
+fn an_interrupted_run_leaves_no_copy_of_standard_input() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.command();
+    let mut child = command.args(["rank", "-"]).env("TMPDIR", sandbox.path("")).stdin(Stdio::piped()).spawn().unwrap();
+    let (_still_open, files) = (child.stdin.take(), || fs::read_dir(sandbox.path("")).unwrap().count());
+    while files() == 0 {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::yield_now();
+    }
+    assert!(Command::new("sh").arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap().success());
+    assert_eq!((child.wait().unwrap().code(), files()), (Some(1), 0));
 }
 
 #[test]

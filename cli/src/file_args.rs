@@ -28,11 +28,11 @@ pub struct FileArgs {
     encoding: Option<String>,
 
     /// The first row names the columns, even if it holds only numbers
-    #[arg(long, conflicts_with = "no_header")]
+    #[arg(long, env = "SONIK_HEADER", conflicts_with = "no_header")]
     header: bool,
 
     /// The first row is data; the columns are named column1, column2, ...
-    #[arg(long)]
+    #[arg(long, env = "SONIK_NO_HEADER")]
     no_header: bool,
 
     /// Skip this many lines above each delimited table
@@ -44,7 +44,7 @@ pub struct FileArgs {
     skip_footer: Option<u32>,
 
     /// Take no columns from `column=value` folders
-    #[arg(long)]
+    #[arg(long, env = "SONIK_NO_HIVE")]
     no_hive: bool,
 }
 

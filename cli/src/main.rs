@@ -1,5 +1,6 @@
 //! The `sonik` command.
 
+mod allocator;
 mod cluster;
 mod explain;
 mod file_args;
@@ -9,12 +10,8 @@ mod value_args;
 
 use std::io::Write;
 
-use clap::{Parser, Subcommand};
+use clap::{Arg, ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser};
 use sonik_proto::{Fault, FaultKind};
-
-/// Ranking frees and takes buffers of a few hundred KiB all the time, and the system allocator maps each afresh.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Gives every row of a sharded table its global rank without moving a row
 #[derive(Parser)]
@@ -35,7 +32,10 @@ enum Command {
 }
 
 fn main() {
-    let command = Cli::parse().command;
+    let command = Cli::from_arg_matches(&options().get_matches()).unwrap_or_else(|error| error.exit()).command;
+    if matches!(&command, Command::Cluster(command) if matches!(**command, cluster::Command::Coordinator(_))) {
+        allocator::restart_frugally();
+    }
     let runtime = match tokio::runtime::Runtime::new() {
         Ok(runtime) => runtime,
         Err(error) => exit(Err(FaultKind::Exhausted.fault(format!("cannot start threads: {error}")))),
@@ -47,6 +47,15 @@ fn main() {
             Command::Cluster(command) => cluster::run(*command).await,
         }
     }))
+}
+
+/// The command line. As a variable, a flag may be `1` or `yes` as well as `true`.
+fn options() -> clap::Command {
+    let lenient = |option: Arg| match option.get_action() {
+        ArgAction::SetTrue => option.value_parser(BoolishValueParser::new()),
+        _ => option,
+    };
+    Cli::command().mut_subcommands(|command| command.mut_args(lenient))
 }
 
 /// The one place where faults become exit codes. It does not wait for work that was cancelled.
@@ -63,10 +72,8 @@ fn tell(line: std::fmt::Arguments) {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     #[test]
     fn the_options_are_consistent() {
-        super::Cli::command().debug_assert();
+        super::options().debug_assert();
     }
 }

@@ -107,7 +107,8 @@ async fn ranks_count_only_with_their_seal_and_may_pass_two_to_the_thirty_two() {
 async fn a_plane_larger_than_a_grpc_message_is_streamed() {
     let (mut random, rows) = (fastrand::Rng::with_seed(4), 1_000_000);
     let bits: Vec<u8> = (0..rows).map(|_| random.u8(..2)).collect();
-    let tap = Tap::new(vec![Arc::new(UInt8Array::from(bits.clone())); 34]);
+    let part: ArrayRef = Arc::new(UInt8Array::from(bits.clone()));
+    let tap = Tap::new(vec![part; 34]);
     let report = tap.rank(v1::RankSpec::default()).await.unwrap();
     assert!(report.rounds == 1 && report.bytes_from_workers > 4 << 20, "{report:?}");
     let expected: ArrayRef = Arc::new(bits.iter().map(|&bit| i64::from(bit) + 1).collect::<Int64Array>());

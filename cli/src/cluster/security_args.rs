@@ -2,7 +2,6 @@
 
 use std::{net::SocketAddr, path::PathBuf};
 
-use clap::builder::BoolishValueParser;
 use sonik_client::{Client, Credentials};
 use sonik_proto::{Fault, FaultKind, security::TlsFiles};
 
@@ -20,7 +19,7 @@ pub struct TlsArgs {
     #[arg(long, env = "SONIK_TLS_KEY", value_name = "FILE", requires = "tls_cert", help_heading = HEADING)]
     tls_key: Option<PathBuf>,
     /// Allow addresses beyond loopback without TLS or credentials
-    #[arg(long, env = "SONIK_INSECURE", value_parser = BoolishValueParser::new(), help_heading = HEADING)]
+    #[arg(long, env = "SONIK_INSECURE", help_heading = HEADING)]
     pub insecure: bool,
 }
 

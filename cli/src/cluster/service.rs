@@ -7,7 +7,6 @@ use std::{
     time::Duration,
 };
 
-use clap::builder::BoolishValueParser;
 use sonik_proto::{Fault, FaultKind, security::TlsFiles, transport::Listener};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::info;
@@ -28,7 +27,7 @@ pub struct ServiceArgs {
     #[arg(long, env = "SONIK_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: LogFormat,
     /// Accept only peers with a certificate from --tls-ca
-    #[arg(long, env = "SONIK_MUTUAL_TLS", value_parser = BoolishValueParser::new(), help_heading = "Security")]
+    #[arg(long, env = "SONIK_MUTUAL_TLS", help_heading = "Security")]
     mutual_tls: bool,
 }
 

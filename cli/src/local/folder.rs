@@ -3,7 +3,7 @@
 use std::{
     fs, io,
     path::{Path, PathBuf},
-    sync::{Mutex, PoisonError},
+    sync::Mutex,
 };
 
 use rayon::prelude::*;
@@ -14,41 +14,62 @@ use tempfile::TempDir;
 use super::Inputs;
 
 pub struct Folder {
+    path: PathBuf,
     /// Where each shard's result goes. It is staged under its index here.
     targets: Vec<PathBuf>,
     overwrite: bool,
-    staging_path: PathBuf,
-    /// Taken by whichever of commit and abort comes first, so that an interruption cannot publish a part.
-    staging: Mutex<Option<TempDir>>,
+    staging: PathBuf,
+    /// Held while renaming, so that an interruption cannot publish a part.
+    publishing: Mutex<()>,
     /// The directories that this run made, deepest first.
     created: Vec<PathBuf>,
 }
 
 impl Folder {
-    /// Refuses, before any work, a result that could not be published.
-    pub fn new(folder: PathBuf, overwrite: bool, inputs: &Inputs) -> Result<Self, Fault> {
-        let targets: Vec<PathBuf> = inputs.files.iter().map(|file| folder.join(&file.name)).collect();
-        for target in &targets {
-            if inputs.includes(target) {
-                let cause = "the result would replace this input, and inputs are never written to";
-                return Err(FaultKind::Conflict.fault(format!("{}: {cause}. Choose another --out", target.display())));
-            }
-            check_is_free(target, overwrite)?;
+    /// Makes the directory, so that `..` and links in its path can be resolved.
+    pub fn create(path: PathBuf, overwrite: bool, inputs: &Inputs) -> Result<Self, Fault> {
+        let created = path.ancestors().filter(|folder| !folder.exists()).map(Path::to_owned).collect();
+        let staging = fs::create_dir_all(&path).and_then(|()| TempDir::with_prefix_in(".sonik-", &path));
+        let staging = staging.map_err(|error| unwritable(&path, &error))?.keep();
+        let targets = inputs.files.iter().map(|file| path.join(&file.name)).collect();
+        Ok(Self { path, targets, overwrite, staging, publishing: Mutex::default(), created })
+    }
+
+    /// Refuses, before any work, a result that could not be published or that would harm the inputs.
+    pub fn check_against(&self, inputs: &Inputs) -> Result<(), Fault> {
+        if let Some(target) = self.targets.iter().find(|target| inputs.includes(target)) {
+            let cause = "the result would replace this input, and inputs are never written to";
+            return Err(FaultKind::Conflict.fault(format!("{}: {cause}. Choose another --out", target.display())));
         }
-        let created = folder.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
-        let staging = fs::create_dir_all(&folder).and_then(|()| TempDir::with_prefix_in(".sonik-", &folder));
-        let staging = staging.map_err(|error| unwritable(&folder, &error))?;
-        Ok(Self {
-            targets,
-            overwrite,
-            staging_path: staging.path().to_owned(),
-            staging: Mutex::new(Some(staging)),
-            created,
-        })
+        if inputs.would_find(&self.path) {
+            return Err(FaultKind::Conflict.fault(format!(
+                "{}: it lies in an input directory, so a later run would count its rows twice. \
+                 Choose an --out outside it, or one whose name starts with _",
+                self.path.display()
+            )));
+        }
+        self.targets.iter().try_for_each(|target| check_is_free(target, self.overwrite))
+    }
+
+    pub fn includes(&self, path: &Path) -> bool {
+        let located = |path: &Path| {
+            let path = std::path::absolute(path).ok()?;
+            Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+        };
+        let namesakes = self.targets.iter().filter(|target| target.file_name() == path.file_name());
+        located(path).is_some_and(|path| namesakes.filter_map(|target| located(target)).any(|target| target == path))
+    }
+
+    /// Removes what was staged, and the directories that were made for nothing.
+    pub fn clean_up(&self) {
+        let _publishing = self.publishing.lock();
+        // Threads that are still staging may add files, until the directory is gone.
+        while fs::remove_dir_all(&self.staging).is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {}
+        self.created.iter().for_each(|folder| drop(fs::remove_dir(folder)));
     }
 
     fn staged(&self, index: usize) -> PathBuf {
-        self.staging_path.join(index.to_string())
+        self.staging.join(index.to_string())
     }
 }
 
@@ -58,7 +79,7 @@ impl Publisher for Folder {
     }
 
     fn commit(&self, _job: &str) -> Result<(), Fault> {
-        let mut staging = self.staging.lock().unwrap_or_else(PoisonError::into_inner);
+        let _publishing = self.publishing.lock();
         // Everything that can be foreseen fails before the first rename.
         for target in &self.targets {
             check_is_free(target, self.overwrite)?;
@@ -67,14 +88,11 @@ impl Publisher for Folder {
         for (index, target) in self.targets.iter().enumerate() {
             fs::rename(self.staged(index), target).map_err(|error| unwritable(target, &error))?;
         }
-        *staging = None;
         Ok(())
     }
 
     fn abort(&self, _job: &str) -> Result<(), Fault> {
-        *self.staging.lock().unwrap_or_else(PoisonError::into_inner) = None;
-        // Only an empty directory can be removed this way, so nothing of the user's is.
-        self.created.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+        self.clean_up();
         Ok(())
     }
 }

@@ -8,14 +8,15 @@ use std::{
     sync::Arc,
 };
 
-use sonik_proto::{Fault, FaultKind};
-use sonik_shards::{ShardFile, discover};
+use sonik_proto::{Fault, FaultKind, transport::blocking};
+use sonik_shards::{ShardFile, discover, is_no_shard};
 use sonik_worker::{Catalog, FileSource, Source};
 use tempfile::TempDir;
 
 pub struct Inputs {
     pub files: Vec<ShardFile>,
     real_paths: HashSet<PathBuf>,
+    real_folders: Vec<PathBuf>,
     /// Copies of the inputs that can be read only once. They go when this is dropped.
     _spools: Vec<TempDir>,
 }
@@ -23,17 +24,21 @@ pub struct Inputs {
 struct Files(Vec<ShardFile>);
 
 impl Inputs {
-    pub fn find(arguments: &[PathBuf]) -> Result<Self, Fault> {
+    pub async fn find(arguments: &[PathBuf]) -> Result<Self, Fault> {
         if arguments.iter().filter(|path| is_standard_input(path)).count() > 1 {
             return Err(FaultKind::Usage.fault("standard input can be read only once, but - is given twice"));
         }
         let (mut paths, mut spools, mut labels) = (arguments.to_vec(), Vec::new(), Vec::new());
         for path in paths.iter_mut().filter(|path| is_standard_input(path) || is_stream(path)) {
             let label = if is_standard_input(path) { "standard input".to_owned() } else { path.display().to_string() };
-            let (spool, copy) = spool(path).map_err(|error| {
+            let source = label.clone();
+            let uncopied = move |error: io::Error| {
                 let way_out = "It is read twice, so it needs room in the directory that TMPDIR names";
-                FaultKind::Storage.fault(format!("{label}: cannot be copied: {error}. {way_out}"))
-            })?;
+                FaultKind::Storage.fault(format!("{source}: cannot be copied: {error}. {way_out}"))
+            };
+            let spool = TempDir::with_prefix("sonik-").map_err(&uncopied)?;
+            let (stream, folder) = (path.clone(), spool.path().to_owned());
+            let copy = blocking(move || copy_into(&folder, &stream).map_err(uncopied)).await?;
             *path = copy.clone();
             spools.push(spool);
             labels.push((copy, label));
@@ -43,12 +48,21 @@ impl Inputs {
             files.iter_mut().filter(|file| file.path == copy).for_each(|file| file.label.clone_from(&label));
         }
         let real_paths = files.iter().filter_map(|file| file.path.canonicalize().ok()).collect();
-        Ok(Self { files, real_paths, _spools: spools })
+        let real_folders =
+            paths.iter().filter(|path| path.is_dir()).filter_map(|path| path.canonicalize().ok()).collect();
+        Ok(Self { files, real_paths, real_folders, _spools: spools })
     }
 
     /// Whether `path` is one of the inputs, by whatever name.
     pub fn includes(&self, path: &Path) -> bool {
         path.canonicalize().is_ok_and(|real| self.real_paths.contains(&real))
+    }
+
+    /// Whether files in `folder` would be taken for shards if the same paths were given again.
+    pub fn would_find(&self, folder: &Path) -> bool {
+        let Ok(folder) = folder.canonicalize() else { return false };
+        let mut below = self.real_folders.iter().filter_map(|input| folder.strip_prefix(input).ok());
+        below.any(|below| !below.iter().any(|name| is_no_shard(&name.to_string_lossy())))
     }
 
     pub fn catalog(&self) -> Arc<dyn Catalog> {
@@ -71,13 +85,12 @@ fn is_stream(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
-fn spool(path: &Path) -> io::Result<(TempDir, PathBuf)> {
+fn copy_into(folder: &Path, path: &Path) -> io::Result<PathBuf> {
     let (mut stream, name): (Box<dyn Read>, _) = match is_standard_input(path) {
         true => (Box::new(io::stdin().lock()), "stdin".as_ref()),
         false => (Box::new(File::open(path)?), path.file_name().unwrap_or(path.as_os_str())),
     };
-    let folder = TempDir::with_prefix("sonik-")?;
-    let copy = folder.path().join(name);
+    let copy = folder.join(name);
     io::copy(&mut stream, &mut File::create(&copy)?)?;
-    Ok((folder, copy))
+    Ok(copy)
 }

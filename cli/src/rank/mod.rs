@@ -4,13 +4,13 @@ mod progress;
 mod report;
 mod spec_args;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use sonik_proto::{Fault, FaultKind, v1::RankSpec};
 
 use self::{progress::Bar, report::ReportFile, spec_args::SpecArgs};
 use crate::{
-    cluster::{RemoteArgs, rank_remotely},
+    cluster::{RemoteArgs, rank_remotely, stop_signal},
     file_args::FileArgs,
     local::{self, Destination, Inputs},
     tell,
@@ -50,7 +50,7 @@ struct OutputArgs {
     #[arg(long, env = "SONIK_OVERWRITE")]
     overwrite: bool,
     /// Print in rank order
-    #[arg(long, env = "SONIK_SORTED", conflicts_with = "out")]
+    #[arg(long, env = "SONIK_SORTED")]
     sorted: bool,
     /// Write rounds, bytes and seconds to this file, as JSON
     #[arg(long, env = "SONIK_REPORT", value_name = "FILE")]
@@ -65,25 +65,32 @@ pub async fn run(args: RankArgs) -> Result<(), Fault> {
     let spec = RankSpec { read: Some(files.read_options()), values: Some(values.options()?), ..spec.into_spec() };
     sonik_coordinator::driver::check_spec(&spec)?;
     check_place(&paths, &output, remote.is_set())?;
-    let inputs = if remote.is_set() { None } else { Some(Inputs::find(&paths)?) };
-    let report_file = output.report.map(|path| ReportFile::prepare(path, inputs.as_ref())).transpose()?;
     let bar = Bar::new(output.quiet);
     let show = |progress| bar.show(&progress);
-    let report = match &inputs {
-        Some(inputs) => {
+    let (report, report_file) = if remote.is_set() {
+        let report_file = output.report.map(|path| ReportFile::prepare(path, |_| false)).transpose()?;
+        let say = |news: String| {
+            if !output.quiet {
+                bar.say(format_args!("{news}"));
+            }
+        };
+        (rank_remotely(remote, spec, &show, say).await?, report_file)
+    } else {
+        let stop = stop_signal()?;
+        let work = async {
+            let inputs = Inputs::find(&paths).await?;
             let destination = match output.out {
-                Some(folder) => Destination::Folder { folder, overwrite: output.overwrite },
-                None => Destination::Print { sorted: output.sorted },
+                Some(folder) => Destination::folder(folder, output.overwrite, &inputs)?,
+                None => Destination::printed(output.sorted, &spec),
             };
-            local::rank(inputs, &spec, destination, &show, || bar.clear()).await?
-        }
-        None => {
-            let say = |news: String| {
-                if !output.quiet {
-                    bar.say(format_args!("{news}"));
-                }
-            };
-            rank_remotely(remote, spec, &show, say).await?
+            let is_taken = |path: &Path| inputs.includes(path) || destination.includes(path);
+            let report_file = output.report.map(|path| ReportFile::prepare(path, is_taken)).transpose()?;
+            Ok::<_, Fault>((local::rank(&inputs, &spec, &destination, &show, || bar.clear()).await?, report_file))
+        };
+        // Dropping the work removes its temporary files.
+        tokio::select! {
+            outcome = work => outcome?,
+            () = stop => return Err(FaultKind::Cancelled.fault("interrupted")),
         }
     };
     bar.clear();
@@ -94,7 +101,7 @@ pub async fn run(args: RankArgs) -> Result<(), Fault> {
     report_file.map_or(Ok(()), |file| file.write(&report))
 }
 
-/// Refuses a mix of local and cluster options.
+/// Refuses options that disagree on where the shards are, or on where the result goes.
 fn check_place(paths: &[PathBuf], output: &OutputArgs, is_remote: bool) -> Result<(), Fault> {
     let mistake = match (paths.is_empty(), is_remote) {
         (true, false) => "name the files to rank (- for standard input), or give --coordinator and --dataset",
@@ -103,6 +110,8 @@ fn check_place(paths: &[PathBuf], output: &OutputArgs, is_remote: bool) -> Resul
             "--out and --sorted are for local files. On a cluster, results stay in each worker's --results, \
              and `sonik fetch` prints the ranks"
         }
+        _ if output.sorted && output.out.is_some() => "--sorted prints the rows; with --out they stay in their order",
+        _ if output.out.as_ref().is_some_and(|out| out == Path::new("-")) => "to print the result, leave out --out",
         _ => return Ok(()),
     };
     Err(FaultKind::Usage.fault(mistake))

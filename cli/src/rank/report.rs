@@ -1,6 +1,9 @@
 //! What a finished job tells the user: warnings, a summary, and the `--report` file.
 
-use std::{fs, path::PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
@@ -8,8 +11,6 @@ use sonik_proto::{
     Fault, FaultKind,
     v1::{Report, RoundReport, Scan},
 };
-
-use crate::local::Inputs;
 
 /// Raised only if a field changes its meaning. Fields may be added within a version.
 const FORMAT_VERSION: u32 = 1;
@@ -20,10 +21,10 @@ pub struct ReportFile(PathBuf);
 
 impl ReportFile {
     /// Finds a path that cannot be written before the work rather than after it.
-    pub fn prepare(path: PathBuf, inputs: Option<&Inputs>) -> Result<Self, Fault> {
+    pub fn prepare(path: PathBuf, is_taken: impl Fn(&Path) -> bool) -> Result<Self, Fault> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let cause = if inputs.is_some_and(|inputs| inputs.includes(&path)) {
-            "it is an input, and inputs are never written to"
+        let cause = if is_taken(&path) {
+            "it is an input or a result"
         } else if path.is_dir() {
             "it is a directory"
         } else if folder.is_some_and(|folder| !folder.is_dir()) {
@@ -35,6 +36,10 @@ impl ReportFile {
     }
 
     pub fn write(self, report: &Report) -> Result<(), Fault> {
+        // A new file takes the name, since the old one may be an input's hard link. A device is written to as it is.
+        if self.0.symlink_metadata().is_ok_and(|metadata| metadata.is_file()) {
+            drop(fs::remove_file(&self.0));
+        }
         fs::write(&self.0, format!("{:#}\n", as_json(report))).map_err(|error| {
             FaultKind::Storage.fault(format!("the ranks are done, but {} cannot be written: {error}", self.0.display()))
         })

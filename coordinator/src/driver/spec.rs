@@ -19,6 +19,12 @@ pub fn check_spec(spec: &RankSpec) -> Result<(), Fault> {
         (spec.method() != Method::Ntile && spec.tiles > 0, "tiles are only for --method ntile:N"),
         (spec.pct && is_sql_method, "--pct goes with dense, min, max, average or ordinal; leave it out"),
         (spec.combine_sum && !spec.each, "--combine sum adds the ranks of several keys; add --each"),
+        (
+            spec.combine_sum
+                && spec.top.is_some()
+                && (spec.stop_after_bits.is_some() || spec.deadline_micros.is_some()),
+            "a sum of partial ranks has no bounds, so --top could drop a row that belongs. Leave out --top or the early stop",
+        ),
         (spec.top == Some(0), "--top needs 1 or more"),
         (spec.planes_per_round == Some(0), "--planes-per-round needs 1 or more"),
     ];

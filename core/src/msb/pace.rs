@@ -18,8 +18,13 @@ pub(super) struct Pace {
 impl Pace {
     pub(super) fn next(&mut self, job: &Job, groups: &Groups, cursor: Cursor, prune_from: Option<u64>) -> u64 {
         let available = cursor.available(&job.plan);
+        let has_next_field = cursor.field + 1 < job.plan.fields.len();
         let wanted = match job.plan.planes_per_round {
             Some(planes) => planes.into(),
+            // Planes past the end of the texts would use up the bits that are left for the next key.
+            None if is_text(job, cursor) && job.plan.stop_after_bits.is_some() && has_next_field => {
+                cursor.plane.next_multiple_of(PLANES_PER_BYTE) + 1 - cursor.plane
+            }
             None => {
                 let chosen = self.choose(job, groups, cursor, prune_from);
                 // A few planes left over are not worth a round trip of their own.
@@ -32,7 +37,7 @@ impl Pace {
     }
 
     fn choose(&self, job: &Job, groups: &Groups, cursor: Cursor, prune_from: Option<u64>) -> u64 {
-        let is_text = matches!(job.plan.fields[cursor.field].width, Width::Text { .. });
+        let is_text = is_text(job, cursor);
         let to_settle = u64::from(groups.largest.max(1).ilog2()) + 1 + SPARE_PLANES;
         let usual = if is_text { TEXT_PLANES } else { to_settle.min(groups.widest_digit().into()) };
         // Once few rows are open, half a bit for each row of the window buys many planes.
@@ -46,4 +51,8 @@ impl Pace {
         }
         if job.plan.hurried { planes.min((self.planes * 2).max(8)) } else { planes }
     }
+}
+
+fn is_text(job: &Job, cursor: Cursor) -> bool {
+    matches!(job.plan.fields[cursor.field].width, Width::Text { .. })
 }

@@ -33,7 +33,8 @@ pub fn discover(paths: &[PathBuf]) -> Result<Vec<ShardFile>, Fault> {
     }
     let real_paths: Vec<_> = shards.iter().map(|shard| real_path(&shard.path)).collect();
     refuse_repeats(&shards, &real_paths)?;
-    if shards.iter().map(|shard| &shard.name).collect::<HashSet<_>>().len() < shards.len() {
+    let names_clash = shards.iter().map(|shard| &shard.name).collect::<HashSet<_>>().len() < shards.len();
+    if names_clash || shards.iter().map(columns_above_name).collect::<HashSet<_>>().len() > 1 {
         name_from_common_folder(&mut shards);
     }
     Ok(shards)
@@ -114,7 +115,7 @@ fn walk(folder: &Path, ancestors: &mut Vec<PathBuf>, files: &mut Vec<PathBuf>) -
 }
 
 /// Whether a name is that of a hidden file, a marker, or something else that is known to lie beside data.
-fn is_no_shard(name: &str) -> bool {
+pub fn is_no_shard(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     name.starts_with('.')
         || (name.starts_with('_') && !name.contains('='))
@@ -132,6 +133,12 @@ fn refuse_repeats(shards: &[ShardFile], real_paths: &[PathBuf]) -> Result<(), Fa
         }
     }
     Ok(())
+}
+
+/// The `column=value` folders that a result under the shard's name would lose.
+fn columns_above_name(shard: &ShardFile) -> Vec<&str> {
+    let above = shard.path.iter().rev().skip(shard.name.split('/').count());
+    above.filter_map(|folder| folder.to_str()).filter(|folder| folder.contains('=')).collect()
 }
 
 /// Tells `a/part.csv` from `b/part.csv` by naming every shard from the deepest folder that holds them all.

@@ -17,7 +17,7 @@ mod stamp;
 mod table;
 mod text;
 
-pub use discover::{ShardFile, discover};
+pub use discover::{ShardFile, discover, is_no_shard};
 pub use new_columns::NewColumns;
 pub use print::{PrintOptions, print};
 pub use shard::Shard;

@@ -161,7 +161,10 @@ impl OpenShard {
     }
 
     fn check_names_are_free(&self, names: &[String]) -> Result<(), Fault> {
-        let Some(name) = names.iter().find(|name| self.columns.contains(name)) else { return Ok(()) };
+        // SQL engines would take `Rank` for `rank`, and show the old column in place of the new.
+        let folded = |name: &str| name.trim().to_lowercase();
+        let clashes = |column: &&String| names.iter().any(|name| folded(name) == folded(column));
+        let Some(name) = self.columns.iter().find(clashes) else { return Ok(()) };
         let message = format!("it already has a column named {name:?}. Name the new column with --as");
         Err(FaultKind::Conflict.fault(message).at(self.source.file().map_or(self.source.name(), |f| &f.file().label)))
     }

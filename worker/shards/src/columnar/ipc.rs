@@ -128,8 +128,10 @@ fn detached(batch: &RecordBatch) -> Result<RecordBatch, Fault> {
 
 fn write_all(
     mut writer: impl RecordBatchWriter,
-    mut batches: impl Iterator<Item = Result<RecordBatch, Fault>>,
+    batches: impl Iterator<Item = Result<RecordBatch, Fault>>,
 ) -> Result<(), Fault> {
+    // A batch that keeps no row has lost its dictionaries, and a file may not change them.
+    let mut batches = batches.filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0));
     batches.try_for_each(|batch| writer.write(&batch?).map_err(unwritable))?;
     writer.close().map_err(unwritable)
 }

@@ -34,7 +34,8 @@ pub fn unpack_if_order_is_lost(column: &mut Column, root: usize, footer: &Parque
     Ok(())
 }
 
-fn keeps_order(chunk: &ColumnChunkMetaData) -> bool {
+/// Whether the chunk is a dictionary page of strings, and references to it alone.
+pub fn keeps_order(chunk: &ColumnChunkMetaData) -> bool {
     let is_dictionary = |encoding| matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY);
     let is_packed = match chunk.page_encoding_stats_mask() {
         Some(pages) => pages.encodings().all(is_dictionary),

@@ -3,6 +3,7 @@
 mod categories;
 mod column_orders;
 mod key_values;
+mod ordered_subset;
 mod rank_chunk;
 mod splice;
 mod subset;
@@ -181,7 +182,7 @@ impl Table for ParquetTable {
         if options.ranks_only {
             splice::write_ranks(out, rows, new)
         } else {
-            splice::write_beside(&self.origin.open()?, &self.groups, out, new)
+            splice::write_beside(&self.origin.open()?, self.metadata.schema(), &self.groups, out, new)
         }
     }
 

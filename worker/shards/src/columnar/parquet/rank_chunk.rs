@@ -85,7 +85,7 @@ fn header(rows: usize, page_bytes: usize) -> Vec<u8> {
     header
 }
 
-fn push_varint(bytes: &mut Vec<u8>, mut value: usize) {
+pub fn push_varint(bytes: &mut Vec<u8>, mut value: usize) {
     while value >= 0x80 {
         bytes.push(value as u8 | 0x80);
         value >>= 7;

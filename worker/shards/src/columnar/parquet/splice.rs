@@ -64,7 +64,13 @@ pub fn write_ranks(out: File, rows: u64, new: &dyn NewColumns) -> Result<(), Fau
 }
 
 /// Writes the columns of `input`, whose row groups hold the rows `groups`, and the new ones.
-pub fn write_beside(input: &File, groups: &[Range<u64>], out: File, new: &dyn NewColumns) -> Result<(), Fault> {
+pub fn write_beside(
+    input: &File,
+    schema: &Schema,
+    groups: &[Range<u64>],
+    out: File,
+    new: &dyn NewColumns,
+) -> Result<(), Fault> {
     let reader = ParquetMetaDataReader::new().with_page_index_policy(PageIndexPolicy::Optional);
     let footer = decode(FORMAT, || reader.parse_and_finish(input))?;
     let (root, orders) = (footer.file_metadata().schema(), footer.file_metadata().column_orders());
@@ -78,7 +84,7 @@ pub fn write_beside(input: &File, groups: &[Range<u64>], out: File, new: &dyn Ne
                 footer.page_index().is_some_and(|pages| pages.offset_index(index, 0).is_some())
             }
             Some(keep) => {
-                subset::append(&mut group, input, footer.row_group(index), &keep)?;
+                subset::append(&mut group, input, schema, footer.row_group(index), &keep)?;
                 true
             }
         };

@@ -10,6 +10,7 @@ use std::{
 };
 
 use arrow_buffer::BooleanBuffer;
+use arrow_schema::Schema;
 use parquet::{
     column::{
         reader::{ColumnReader, get_column_reader, get_typed_column_reader},
@@ -25,17 +26,24 @@ use parquet::{
 };
 use sonik_proto::Fault;
 
-use super::{FORMAT, WIDE_BATCH_ROWS, decode};
+use super::{FORMAT, WIDE_BATCH_ROWS, categories::keeps_order, decode, ordered_subset};
 use crate::faults::unwritable;
 
 /// Writes the rows of `source` that are set in `keep`.
 pub fn append(
     group: &mut SerializedRowGroupWriter<impl Write + Send>,
     input: &File,
+    schema: &Schema,
     source: &RowGroupMetaData,
     keep: &BooleanBuffer,
 ) -> Result<(), Fault> {
-    for chunk in source.columns() {
+    for (leaf, chunk) in source.columns().iter().enumerate() {
+        let field = schema.fields().get(source.schema_descr().get_column_root_idx(leaf));
+        if field.is_some_and(|field| field.dict_is_ordered() == Some(true)) && keeps_order(chunk) {
+            let (bytes, description) = decode(FORMAT, || ordered_subset::encode(input, chunk, keep))?;
+            group.append_column(&bytes, description).map_err(unwritable)?;
+            continue;
+        }
         let Some(mut writer) = group.next_column().map_err(unwritable)? else { break };
         // Pages are written as they fill, so a full disk shows here too.
         let copied = decode(FORMAT, || match copy(input, chunk, keep, writer.untyped()) {
