@@ -117,11 +117,11 @@ def _attempt(client: Any, keys: Any, options: Options) -> tuple[Sequence[bytes],
     held = client.get(*_map(keys, "sonik-keys", _hold, [(job, secret)] * keys.npartitions), sync=False)
     ranks: list[Any] = []
     try:
-        receipts, fingerprints, workers = zip(*client.gather(held), strict=True)
+        receipts, fingerprints = zip(*client.gather(held), strict=True)
         rank_held(options, secret, receipts)
-        for index, (receipt, worker) in enumerate(zip(receipts, workers, strict=True)):
-            placement = {"key": (f"sonik-ranks-{job}", index), "workers": [worker], "allow_other_workers": True}
-            ranks.append(client.submit(_collect, secret, receipt, rank_type, index, **placement))
+        # These may run anywhere. If they named a worker, Dask would wait for it for ever once all workers were lost.
+        for index, receipt in enumerate(receipts):
+            ranks.append(client.submit(_collect, secret, receipt, rank_type, index, key=(f"sonik-ranks-{job}", index)))
         for future in distributed.wait(ranks).done:
             if future.status != "finished":
                 future.result()
@@ -138,9 +138,9 @@ def _read(keys: pd.DataFrame) -> tuple[pa.Table, bytes]:
     return pandas_keys(keys, range(keys.shape[1])), _fingerprint(keys)
 
 
-def _hold(keys: pd.DataFrame, job: str, secret: _native.Secret) -> tuple[Receipt, bytes, str]:
+def _hold(keys: pd.DataFrame, job: str, secret: _native.Secret) -> tuple[Receipt, bytes]:
     table, fingerprint = _read(keys)
-    return _dask_worker.hold(job, secret, table), fingerprint, distributed.get_worker().address
+    return _dask_worker.hold(job, secret, table), fingerprint
 
 
 def _collect(secret: _native.Secret, receipt: Receipt, rank_type: pa.DataType, index: int) -> pa.ChunkedArray:
