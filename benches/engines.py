@@ -1,7 +1,6 @@
 """Runs sonik's Python package beside Polars, SciPy, Dask and Spark, checks every answer, and prints ratios.
 
-It needs a release build of the package with both extras, Polars, SciPy and Java:
-`pip install "./python[dask,spark]" polars scipy`. docs/performance.md has the figures.
+`benches/run engines` installs what it needs and runs it. docs/performance.md has the figures.
 """
 
 import argparse
