@@ -4,8 +4,14 @@ import re
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import BinaryType, StringType
 
 _JAVA_TIME = "spark.sql.datetime.java8API.enabled"
+# Under any lower limit on bytes, Spark measures its batch again after each row. Fixed-width keys need no limit.
+_LARGE_BATCHES = {
+    "spark.sql.execution.arrow.maxRecordsPerBatch": 1 << 16,
+    "spark.sql.execution.arrow.maxBytesPerBatch": 2**31 - 1,
+}
 # The last two steps shuffle without showing an Exchange.
 _SHUFFLE = re.compile(r"^[\W\d]*(Exchange|CollectLimit|TakeOrderedAndProject)\b", re.MULTILINE)
 
@@ -28,6 +34,18 @@ def driver_hosts(session: SparkSession) -> tuple[str, str]:
 
 def shuffles(frame: DataFrame) -> bool:
     return _SHUFFLE.search(frame._jdf.queryExecution().executedPlan().toString()) is not None
+
+
+def in_large_batches(keys: DataFrame) -> DataFrame:
+    """`keys` in a copy of its session that passes them to Python cheaply. What the user has set is kept."""
+    if any(isinstance(field.dataType, StringType | BinaryType) for field in keys.schema):
+        return keys
+    session: Any = keys.sparkSession
+    copy = session._jsparkSession.cloneSession()
+    for name, value in _LARGE_BATCHES.items():
+        if session.conf.get(name, None) is None:
+            copy.conf().set(name, str(value))
+    return DataFrame(session._jvm.org.apache.spark.sql.classic.Dataset.ofRows(copy, keys._jdf.logicalPlan()), session)
 
 
 def drop_checkpoint(frame: DataFrame) -> None:

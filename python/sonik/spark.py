@@ -84,7 +84,7 @@ def _ranks(keys: DataFrame, labels: list[str], options: Options) -> DataFrame:
     lifeline = _native.Server(address_of(bind), secret)
     try:
         hand_over = partial(_hand_over, labels, uuid.uuid4().hex, secret, (host, lifeline.port))
-        held = keys.mapInArrow(hand_over, _HELD).localCheckpoint(eager=False)
+        held = _spark_jvm.in_large_batches(keys).mapInArrow(hand_over, _HELD).localCheckpoint(eager=False)
         try:
             rows = held.where(sql.col("receipt").isNotNull()).select("partition", "receipt").collect()
             if rows:
