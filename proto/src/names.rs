@@ -32,6 +32,11 @@ pub fn check_shard_name(name: &str) -> Result<(), Fault> {
     Err(FaultKind::BadInput.fault(format!("{} is not a path below its dataset", quoted(name))))
 }
 
+/// A column's name without its letter case and padding.
+pub fn fold_name(name: &str) -> String {
+    name.trim().to_lowercase()
+}
+
 /// The first few of `names`, for a message.
 pub fn listed(names: &[String]) -> String {
     const SHOWN: usize = 10;

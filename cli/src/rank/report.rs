@@ -76,9 +76,7 @@ fn as_json(report: &Report) -> Value {
 }
 
 pub fn warnings(report: &Report) -> impl Iterator<Item = String> {
-    // Warnings go first, so that they are not among the notes left out.
-    let (warnings, guesses): (Vec<_>, Vec<_>) = report.notes.iter().partition(|note| note.contains("warning"));
-    let shown = warnings.into_iter().chain(guesses).take(MOST_NOTES).map(|note| format!("note: {note}"));
+    let shown = report.notes.iter().take(MOST_NOTES).map(|note| format!("note: {note}"));
     let left_out = (report.notes.len() > MOST_NOTES)
         .then(|| format!("note: {} more notes; --report FILE lists them all", report.notes.len() - MOST_NOTES));
     let partial = (!report.exact).then(|| {

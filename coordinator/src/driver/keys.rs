@@ -5,6 +5,7 @@ use num_bigint::BigUint;
 use sonik_core::Width;
 use sonik_proto::{
     Fault, FaultKind,
+    names::fold_name,
     v1::{
         CombineRequest, EncodeRequest, FixedView, KeyBounds, KeyDescription, KeyType, SortKey, TextView,
         plane_request::View,
@@ -69,7 +70,7 @@ pub(super) fn agree(survey: &Survey, notes: &mut Vec<String>) -> Result<Vec<Colu
 fn are_alike(ours: &[KeyDescription], theirs: &[KeyDescription], names_were_given: bool) -> bool {
     let gist = |key: &KeyDescription| {
         let SortKey { column, descending, nulls } = key.key.clone().unwrap_or_default();
-        (key.partition, descending, nulls, (!names_were_given).then(|| column.trim().to_lowercase()))
+        (key.partition, descending, nulls, (!names_were_given).then(|| fold_name(&column)))
     };
     ours.iter().any(|key| !key.partition) && ours.iter().map(gist).eq(theirs.iter().map(gist))
 }

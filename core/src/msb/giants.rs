@@ -12,7 +12,7 @@ const MOST_SLOTS: usize = 1 << 19;
 
 /// The groups of at least `1 << shift` rows.
 pub(super) struct Giants {
-    shift: u32,
+    pub shift: u32,
     /// Their positions, ascending.
     starts: Vec<u32>,
     /// For each span of `1 << shift` positions, the start and index of the one giant that can begin in it.
@@ -51,7 +51,7 @@ impl Giants {
 
     /// The most planes that one table can take.
     pub(super) fn widest_digit(&self) -> u32 {
-        self.starts.len().checked_ilog2().map_or(32, |_| (MOST_SLOTS / self.starts.len()).max(2).ilog2().min(16))
+        MOST_SLOTS.checked_div(self.starts.len()).map_or(32, |slots| slots.max(2).ilog2().min(16))
     }
 
     /// Updation and consolidation for the giants. Also returns the starts of the giants that are left.

@@ -23,7 +23,6 @@ pub(super) struct Groups {
     active: Vec<Block>,
     finished: Vec<Block>,
     giants: Giants,
-    giant_shift: u32,
     bucket_rows: u32,
 }
 
@@ -40,7 +39,6 @@ impl Groups {
             active: selection.sets.par_iter().map(Block::new).collect(),
             finished: Vec::new(),
             giants: Giants::of_all(giant_shift, rows),
-            giant_shift,
             bucket_rows: budget.bucket_rows,
         }
     }
@@ -88,7 +86,7 @@ impl Groups {
                 digits.for_each_tile(nth, |rows, digits| table.apply(&mut block.positions[rows], digits));
             });
         }
-        self.giants = Giants::new(self.giant_shift, self.rows, giants_left);
+        self.giants = Giants::new(self.giants.shift, self.rows, giants_left);
         split
     }
 
@@ -119,11 +117,11 @@ impl Groups {
     pub(super) fn reopen(&mut self) {
         self.open_all();
         let groups = self.starts.boundaries();
-        let spans = (0..self.rows).step_by(1 << self.giant_shift);
+        let spans = (0..self.rows).step_by(1 << self.giants.shift);
         let mut giants: Vec<u32> = spans.map(|position| groups.start(position)).collect();
         giants.dedup();
-        giants.retain(|&start| (groups.end(start) - start) >> self.giant_shift > 0);
-        self.giants = Giants::new(self.giant_shift, self.rows, giants);
+        giants.retain(|&start| (groups.end(start) - start) >> self.giants.shift > 0);
+        self.giants = Giants::new(self.giants.shift, self.rows, giants);
         (self.open, self.largest) = (self.rows as usize, largest_group(&groups, self.rows));
     }
 

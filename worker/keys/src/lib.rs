@@ -16,6 +16,7 @@ mod syntax;
 mod typed;
 mod zone;
 
+pub use cells::MONTHS;
 pub use column::{Cells, Column};
 pub use encoded::{KeyPart, KeyValues};
 pub use names::check_overrides;

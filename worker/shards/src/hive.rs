@@ -4,8 +4,9 @@ use std::{iter, path::Path, sync::Arc};
 
 use arrow_array::{ArrayRef, StringArray};
 use sonik_keys::{Cells, Column};
+use sonik_proto::names::fold_name;
 
-use crate::table::{self, fold_name};
+use crate::table;
 
 /// What Hive and Spark call the folder of rows whose value is missing.
 const MISSING: &str = "__HIVE_DEFAULT_PARTITION__";

@@ -68,11 +68,6 @@ pub fn text_column(shard: &str, name: &str, parts: Vec<ArrayRef>, cells: Cells) 
     Column { shard: shard.to_owned(), field, parts, cells: Some(cells) }
 }
 
-/// A column's name without its letter case and padding.
-pub fn fold_name(name: &str) -> String {
-    name.trim().to_lowercase()
-}
-
 /// Maps `items` on all cores and hands the results over in order. Only a few are in memory at a time.
 ///
 /// While one wave of items is mapped, the calling thread hands over the one before and fetches the one after.

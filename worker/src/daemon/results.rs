@@ -9,7 +9,7 @@ use std::{
     io,
     path::{Path, PathBuf},
     sync::{
-        Mutex, MutexGuard, PoisonError,
+        Mutex,
         atomic::{AtomicU64, Ordering},
     },
 };
@@ -22,7 +22,7 @@ use sonik_proto::{
 use tracing::info;
 
 use super::rank_file;
-use crate::{Publisher, RankedShard};
+use crate::{Publisher, RankedShard, service::locked};
 
 const PARTIAL: &str = ".partial-";
 const STAGED: &str = ".staged-";
@@ -70,7 +70,7 @@ impl ResultsFolder {
     }
 
     pub fn unsettled_jobs(&self) -> Vec<String> {
-        lock(&self.unsettled).keys().cloned().collect()
+        locked(&self.unsettled).keys().cloned().collect()
     }
 
     pub fn published(&self, job: &str) -> Result<PathBuf, Fault> {
@@ -99,7 +99,7 @@ impl ResultsFolder {
 
     /// Fails once the job has been aborted, or staged anew, since this Stage began.
     fn check_wanted(&self, job: &str, partial: &Path) -> Result<(), Fault> {
-        match lock(&self.unsettled).get(job) {
+        match locked(&self.unsettled).get(job) {
             Some(Some(latest)) if latest == partial => Ok(()),
             _ => Err(FaultKind::Unavailable.fault("the job was stopped while its results were being written")),
         }
@@ -132,14 +132,14 @@ impl ResultsFolder {
 
     fn discard_unpublished(&self, job: &str) -> Result<(), Fault> {
         let staged = self.staged(job)?;
-        let being_written = lock(&self.unsettled).get_mut(job).and_then(Option::take);
+        let being_written = locked(&self.unsettled).get_mut(job).and_then(Option::take);
         being_written.iter().chain([&staged]).try_for_each(|folder| self.discard(folder))
     }
 
     /// Takes `folder` out of sight in one step, then removes it.
     fn discard(&self, folder: &Path) -> Result<(), Fault> {
         let partial = self.fresh_partial();
-        let renaming = lock(&self.renaming);
+        let renaming = locked(&self.renaming);
         unless_absent(self.rename(folder, &partial)).map_err(cannot("remove", folder))?;
         drop(renaming);
         remove(&partial)
@@ -149,9 +149,9 @@ impl ResultsFolder {
 impl Publisher for ResultsFolder {
     fn stage(&self, job: &str, shards: Vec<RankedShard>) -> Result<(), Fault> {
         let (staged, partial) = (self.staged(job)?, self.fresh_partial());
-        lock(&self.unsettled).insert(job.to_owned(), Some(partial.clone()));
+        locked(&self.unsettled).insert(job.to_owned(), Some(partial.clone()));
         let outcome = self.write(job, &shards, &partial).and_then(|()| {
-            let _renaming = lock(&self.renaming);
+            let _renaming = locked(&self.renaming);
             self.check_wanted(job, &partial)?;
             remove(&staged)?;
             self.rename(&partial, &staged).map_err(cannot("create", &staged))
@@ -162,7 +162,7 @@ impl Publisher for ResultsFolder {
 
     fn commit(&self, job: &str) -> Result<(), Fault> {
         let (staged, published) = (self.staged(job)?, self.published(job)?);
-        let _renaming = lock(&self.renaming);
+        let _renaming = locked(&self.renaming);
         if rank_file::is_in(&published) {
             // The first commit may have been cut off between its rename and its sync.
             self.handle.sync_all().map_err(cannot("write", &self.root))?;
@@ -179,13 +179,9 @@ impl Publisher for ResultsFolder {
     fn abort(&self, job: &str) -> Result<(), Fault> {
         // The job stays listed until its files are gone, so that a failure here is tried again.
         self.discard_unpublished(job)?;
-        lock(&self.unsettled).remove(job);
+        locked(&self.unsettled).remove(job);
         Ok(())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn remove(folder: &Path) -> Result<(), Fault> {

@@ -161,6 +161,6 @@ fn without_idling<T>(messages: Streaming<T>) -> impl Stream<Item = Result<T, Fau
 }
 
 /// No lock here guards an invariant that a panic could break.
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

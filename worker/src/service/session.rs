@@ -7,6 +7,7 @@ use sonik_core::{BLOCK_ROWS, RowSet};
 use sonik_keys::Surveyed;
 use sonik_proto::{
     Fault, FaultKind,
+    names::fold_name,
     v1::{
         CombineRequest, EncodeRequest, KeyBounds, KeyDescription, PlaneChunk, PlaneRequest, RankChunk, RankSpec, Rows,
         Scan, ShardDescription, StageRequest,
@@ -162,8 +163,7 @@ impl OpenShard {
 
     fn check_names_are_free(&self, names: &[String]) -> Result<(), Fault> {
         // SQL engines would take `Rank` for `rank`, and show the old column in place of the new.
-        let folded = |name: &str| name.trim().to_lowercase();
-        let clashes = |column: &&String| names.iter().any(|name| folded(name) == folded(column));
+        let clashes = |column: &&String| names.iter().any(|name| fold_name(name) == fold_name(column));
         let Some(name) = self.columns.iter().find(clashes) else { return Ok(()) };
         let message = format!("it already has a column named {name:?}. Name the new column with --as");
         Err(FaultKind::Conflict.fault(message).at(self.source.file().map_or(self.source.name(), |f| &f.file().label)))

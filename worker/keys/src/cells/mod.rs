@@ -14,6 +14,8 @@ mod reading;
 mod tally;
 mod words;
 
+pub use words::MONTHS;
+
 use arrow_array::StringArray;
 use rayon::prelude::*;
 use sonik_proto::{

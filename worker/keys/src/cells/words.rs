@@ -7,7 +7,8 @@ const MARKERS: [&str; 19] = [
 ];
 const NANS: [&str; 4] = ["NaN", "nan(ind)", "1.#QNAN", "1.#IND"];
 const INFINITIES: [&str; 4] = ["inf", "infinity", "\u{221e}", "1.#INF"];
-const MONTHS: [&str; 12] = [
+/// The English months, in lower case.
+pub const MONTHS: [&str; 12] = [
     "january",
     "february",
     "march",

@@ -1,6 +1,6 @@
 //! Works out how a delimited file is laid out, from its first rows and the user's options.
 
-use sonik_proto::{Fault, FaultKind, v1::ReadOptions};
+use sonik_proto::{Fault, FaultKind, names::fold_name, v1::ReadOptions};
 
 use super::{
     header::{self, DELIMITERS, Reading},
@@ -10,7 +10,6 @@ use super::{
 };
 use crate::{
     faults::{counted, excerpt},
-    table::fold_name,
     text::{Block, Flaw, TextFile, lines},
 };
 

@@ -1,9 +1,11 @@
 //! The first rows of a file, as one delimiter would split them.
 
+use sonik_keys::MONTHS;
+use sonik_proto::names::fold_name;
 use std::ops::Range;
 
 use super::split::{Cell, Dialect};
-use crate::{table::fold_name, text::lines};
+use crate::text::lines;
 
 /// How many rows the guesses rest on.
 const ROWS: usize = 200;
@@ -89,20 +91,6 @@ impl Row {
 /// Whether a cell looks like a number, an amount or a date, in any spelling. What it means is decided elsewhere.
 fn is_figure(cell: &str) -> bool {
     const WORDS: [&str; 10] = ["e", "t", "z", "am", "pm", "utc", "usd", "eur", "gbp", "chf"];
-    const MONTHS: [&str; 12] = [
-        "january",
-        "february",
-        "march",
-        "april",
-        "may",
-        "june",
-        "july",
-        "august",
-        "september",
-        "october",
-        "november",
-        "december",
-    ];
     let cell = cell.to_lowercase();
     let numbers = cell.split(|character: char| !character.is_numeric()).filter(|run| !run.is_empty()).count();
     let is_month = |word: &str| numbers > 1 && word.len() > 2 && MONTHS.iter().any(|month| month.starts_with(word));

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::table::fold_name;
+use sonik_proto::names::fold_name;
 
 /// Names in order of first appearance.
 #[derive(Default)]

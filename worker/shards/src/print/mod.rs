@@ -8,14 +8,13 @@ use std::{
     io::{self, BufWriter, Write},
 };
 
-use sonik_proto::{Fault, FaultKind, v1::WriteOptions};
+use sonik_proto::{Fault, FaultKind, names::fold_name, v1::WriteOptions};
 
 use self::{aligned::Aligned, sorted::Placement};
 use crate::{
     NewColumns, Shard,
     faults::unwritable,
     lines::{LineFormat, Slot},
-    table::fold_name,
 };
 
 /// How [`print`] lays out the rows.

@@ -5,10 +5,10 @@ use encoding_rs::{
     BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
     WINDOWS_1253, WINDOWS_1254, WINDOWS_1255, WINDOWS_1256, WINDOWS_1257,
 };
-use sonik_proto::Fault;
+use sonik_proto::{Fault, names::fold_name};
 
 use super::{Blocks, Flaw, lines};
-use crate::{faults::bad_input, table::fold_name};
+use crate::faults::bad_input;
 
 /// How much text outside ASCII is enough for a guess.
 const SAMPLE_BYTES: usize = 256 << 10;
