@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from sonik import _native
 
-#: The digest takes copies, and one of this size stays in the cache.
-_COPY_BYTES = 1 << 18
+#: The digest takes copies. Under Dask's settings for malloc, each larger one would get fresh pages from the system.
+_COPY_BYTES = 1 << 15
 
 
 def fingerprint(keys: pa.Table) -> bytes:
