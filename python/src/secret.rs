@@ -3,6 +3,7 @@
 use std::fmt;
 
 use pyo3::{prelude::*, types::PyType};
+use rcgen::{CertificateParams, KeyPair, PKCS_ECDSA_P256_SHA256};
 use sonik_net::{
     security::{Guard, Token},
     transport::{Dialer, Link, Listener},
@@ -78,8 +79,15 @@ impl Secret {
 }
 
 fn generate() -> Result<Parts, Fault> {
-    let made = rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()])
+    let (certificate, key) = self_signed()
         .map_err(|error| FaultKind::Internal.fault(format!("cannot make the job's certificate: {error}")))?;
     let token = [(); 2].map(|()| uuid::Uuid::new_v4().simple().to_string()).concat();
-    Ok((token, made.cert.pem(), made.signing_key.serialize_pem()))
+    Ok((token, certificate.pem(), key.serialize_pem()))
+}
+
+fn self_signed() -> Result<(rcgen::Certificate, KeyPair), rcgen::Error> {
+    // The default curve is P-384, with which each handshake takes several milliseconds.
+    let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
+    let certificate = CertificateParams::new([SERVER_NAME.to_owned()])?.self_signed(&key)?;
+    Ok((certificate, key))
 }
