@@ -22,7 +22,7 @@ from sonik._order import Order
 from sonik._quantiles import to_frame, with_types
 from sonik._remote import Receipt, quantile_held, rank_held
 from sonik._spark import partitions, tasks
-from sonik._spark.holder import Held
+from sonik._spark.holding import Held
 from sonik._spark.keys import Keys
 from sonik._spark.session import Session, session_of
 
@@ -106,12 +106,13 @@ def quantile(
     order = Order.for_table(None, natural, collate, None)
     options = Options.for_quantiles(names("by", by), names("partition_by", partition_by), weight, nan, quantiles, order)
     keys = Keys(frame, options)
-    for_holders = session.for_holders(keys.plain.select(keys.as_values()))
+    key_columns = keys.as_values()
     schema = keys.arrow_schema()
     # Asking it of no rows finds a wrong question before the table is read.
     texts = _native.quantile_here(options, [schema.empty_table()])
 
     with _clear_failures(checkpoint=None), session.calling() as call:
+        for_holders = session.for_holders(keys.plain.select(key_columns))
         _anchors, held = partitions.hand_over(call, for_holders, keys.labels)
         if held:
             job = partial(quantile_held, options, call.secret, _receipts(held))

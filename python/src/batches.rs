@@ -1,6 +1,6 @@
 //! Ranks on their way to Python.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use arrow_array::{
     ArrayRef, Float64Array, Int64Array, RecordBatch, RecordBatchIterator, RecordBatchReader, StringArray,
@@ -41,11 +41,7 @@ impl Table {
     pub async fn of_ranks(shard: Arc<RankedShard>) -> Result<Self, Fault> {
         let batches = stream::iter(shard.batch_rows()).map(|rows| {
             let shard = shard.clone();
-            computing(move || {
-                let names = shard.columns().fields().into_iter().map(|field| field.name().clone());
-                let columns = names.zip(shard.columns().arrays(rows)).map(|(name, array)| (name, array, true));
-                RecordBatch::try_from_iter_with_nullable(columns).map_err(malformed)
-            })
+            computing(move || ranks_of(&shard, rows))
         });
         batches.buffered(MOST_BATCHES_AT_ONCE).try_collect().await.map(Self)
     }
@@ -62,6 +58,13 @@ impl Table {
         batches.truncate(batches.partition_point(|batch| batch.num_rows() > 0).max(1));
         Ok(Self(batches))
     }
+}
+
+/// The new columns of these `rows` of `shard`.
+pub fn ranks_of(shard: &RankedShard, rows: Range<u64>) -> Result<RecordBatch, Fault> {
+    let names = shard.columns().fields().into_iter().map(|field| field.name().clone());
+    let columns = names.zip(shard.columns().arrays(rows)).map(|(name, array)| (name, array, true));
+    RecordBatch::try_from_iter_with_nullable(columns).map_err(malformed)
 }
 
 fn convert(batch: RankBatch, with_shard: bool) -> Result<RecordBatch, Fault> {

@@ -11,15 +11,16 @@ mod digest;
 mod driver;
 mod faults;
 mod job;
+mod key_file;
 mod local;
 mod options;
 mod partitions;
 mod quantiles;
+mod rank_file;
 mod ranker;
 mod runtime;
 mod secret;
 mod server;
-mod spill;
 
 #[pyo3::pymodule(name = "_native")]
 mod native {

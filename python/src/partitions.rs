@@ -23,7 +23,7 @@ use sonik_proto::{
 use sonik_worker::{ArrowSource, Catalog, Publisher, RankedShard, Scratch, Source, WorkerService};
 use tonic::{Request, Response, Status};
 
-use crate::spill::SpilledSource;
+use crate::key_file::KeyFile;
 
 /// This share of the budget is for key columns that wait for the job to start. The rest is the worker's.
 const WAITING_SHARE: u64 = 4;
@@ -38,7 +38,7 @@ pub struct Partitions {
 
 enum Keys {
     InMemory(ArrowSource),
-    Spilled(SpilledSource),
+    InFile(KeyFile),
 }
 
 #[derive(Default)]
@@ -82,7 +82,15 @@ impl Partitions {
         if self.reserve(bytes) {
             return Ok(self.refer_to(source));
         }
-        Ok(self.insert(Keys::Spilled(SpilledSource::write(source, &self.spill)?)))
+        Ok(self.insert(Keys::InFile(KeyFile::spill(source, &self.spill)?)))
+    }
+
+    /// Like `hold`, for columns in a file. If there is no room for them, they stay there.
+    pub fn hold_file(&self, file: KeyFile) -> Result<String, Fault> {
+        if self.reserve(file.bytes()?) {
+            return Ok(self.refer_to(file.load()?));
+        }
+        Ok(self.insert(Keys::InFile(file)))
     }
 
     /// Like `hold`, for columns that their owner keeps in memory anyway.
@@ -124,7 +132,7 @@ impl Keys {
     fn named(self, name: String) -> Box<dyn Source> {
         match self {
             Self::InMemory(source) => Box::new(ArrowSource { name, ..source }),
-            Self::Spilled(mut source) => {
+            Self::InFile(mut source) => {
                 source.outline.name = name;
                 Box::new(source)
             }

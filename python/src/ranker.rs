@@ -25,8 +25,8 @@ pub fn rank_range<'py>(
     server: Option<&Server>,
 ) -> PyResult<Bound<'py, PyBytes>> {
     let connect = |worker: &TaskWorker| -> Result<Arc<dyn WorkerCalls>, Fault> {
-        match server.and_then(|server| server.worker_at(&worker.url)) {
-            Some(here) => Ok(Arc::new(here)),
+        match server {
+            Some(server) => server.worker_at(&worker.url, secret),
             None => Ok(Arc::new(RemoteWorker(secret.link(&worker.url)?))),
         }
     };

@@ -1,13 +1,18 @@
 //! A job's port on one process, and the calls to it that are not the driver's.
 
 use std::{
+    collections::HashMap,
     net::{IpAddr, SocketAddr},
     path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
 };
 
 use futures::TryStreamExt;
 use pyo3::prelude::*;
-use sonik_net::transport::Listener;
+use sonik_net::{
+    RemoteWorker, WorkerCalls,
+    transport::{Link, Listener},
+};
 use sonik_proto::{
     Fault,
     v1::{ReadRanksRequest, results_client::ResultsClient, results_server::ResultsServer},
@@ -20,7 +25,9 @@ use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use crate::{
     batches::Table,
     faults::exception,
+    key_file::KeyFile,
     partitions::{Partitions, PyTable, source_of},
+    rank_file,
     runtime::wait,
     secret::{Place, Secret},
 };
@@ -31,6 +38,8 @@ pub struct Server {
     place: Place,
     partitions: Partitions,
     worker: WorkerService,
+    /// To the job's other servers, by URL. They serve all the ranges that are ranked in this process.
+    links: Mutex<HashMap<String, Link>>,
     stop: DropGuard,
 }
 
@@ -58,7 +67,8 @@ impl Server {
                 .add_service(InterceptedService::new(health, guard));
             let stop = CancellationToken::new();
             tokio::spawn(secret.secure(listener)?.serve(routes, end_watches(stop.clone(), reporter)));
-            Ok(Self { place: Place(address.to_string(), bound.port()), partitions, worker, stop: stop.drop_guard() })
+            let place = Place(address.to_string(), bound.port());
+            Ok(Self { place, partitions, worker, links: Mutex::default(), stop: stop.drop_guard() })
         })
     }
 
@@ -72,9 +82,19 @@ impl Server {
         py.detach(|| self.partitions.hold(source_of(keys))).map_err(exception)
     }
 
+    /// Like `hold`, for an Arrow stream in a file. The caller may remove the file afterwards.
+    fn hold_file(&self, py: Python<'_>, path: PathBuf) -> PyResult<String> {
+        py.detach(|| self.partitions.hold_file(KeyFile::at(&path)?)).map_err(exception)
+    }
+
     /// The ranks of every row of the partition with this `ticket`, without the network.
     fn ranks(&self, py: Python<'_>, ticket: &str) -> PyResult<Table> {
         wait(py, async { Table::of_ranks(self.partitions.ranks(ticket)?).await })
+    }
+
+    /// Writes what `ranks` gives to a file, as an Arrow stream.
+    fn write_ranks(&self, py: Python<'_>, ticket: &str, path: PathBuf) -> PyResult<()> {
+        wait(py, rank_file::write(self.partitions.ranks(ticket).map_err(exception)?, path))
     }
 
     /// Stops serving. The memory is freed once this object is dropped too.
@@ -84,9 +104,16 @@ impl Server {
 }
 
 impl Server {
-    /// Its worker, if this is the server that `url` leads to.
-    pub fn worker_at(&self, url: &str) -> Option<WorkerService> {
-        (self.place.url() == url).then(|| self.worker.clone())
+    /// The job's worker at `url`. This server's own is called without the network.
+    pub fn worker_at(&self, url: &str, secret: &Secret) -> Result<Arc<dyn WorkerCalls>, Fault> {
+        if self.place.url() == url {
+            return Ok(Arc::new(self.worker.clone()));
+        }
+        let mut links = self.links.lock().unwrap_or_else(PoisonError::into_inner);
+        if !links.contains_key(url) {
+            links.insert(url.to_owned(), secret.link(url)?);
+        }
+        Ok(Arc::new(RemoteWorker(links[url].clone())))
     }
 }
 

@@ -15,7 +15,7 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
 from sonik._remote import FEWEST_ROWS_FOR_RANKERS
-from sonik._spark import classic, partitions
+from sonik._spark import classic, dump, partitions
 from spark_cluster import kill, prepare, processes, ranks_by_id, scores, spark
 from support import CASES, assert_ranks, eventually, table
 
@@ -172,6 +172,44 @@ def test_keys_are_not_converted_on_their_way(spark):
     assert ranks(sonik.spark.rank(frame, by=["months", "at", "text"])) == [4, 3, 2, 1]
 
 
+def test_dumped_keys_are_not_converted(spark):
+    values = {
+        "boolean": ["true", "false"],
+        "byte": ["-128", "127"],
+        "short": ["-32768", "32767"],
+        "int": ["-2147483648", "2147483647"],
+        "long": ["-9223372036854775808", "9223372036854775807"],
+        "float": ["-0.0", "NaN", "1e-45"],
+        "double": ["-0.0", "NaN", "-Infinity"],
+        "decimal(18, 3)": ["-999999999999999.999", "0.001"],
+        "decimal(2, 2)": ["-0.01", "0.99"],
+        "date": ["0001-01-01", "1582-10-10"],
+        "timestamp": ["1582-10-10 01:02:03.000004", "2020-11-01 01:30:00-08:00"],
+        "timestamp_ntz": ["1969-12-31 23:59:59.999999", "2020-03-08 02:30:00"],
+        "interval day to second": ["-1 00:00:00.000001", "100000 00:00:00"],
+    }
+    # Enough fields for a second word of null flags. Each has its nulls in other rows than its neighbours.
+    fields = [
+        f"cast(get(array({', '.join(map(repr, texts))}), int(id + {index}) % {len(texts) + 1}) as {kind}) as c{index}"
+        for index, (kind, texts) in enumerate(list(values.items()) * 5)
+    ]
+    frame = spark.range(0, 4, 1, 1).selectExpr(*fields)
+    assert dump.serves(frame)
+    assert not dump.serves(spark.sql("select cast(1 as decimal(19, 0))"))
+
+    def as_text(of: DataFrame) -> list:
+        return of.select([column.cast("string") for column in of]).collect()
+
+    feed = dump.feed(frame)
+    expected = as_text(frame)
+    assert all(len(set(column)) > 2 for column in zip(*expected, strict=True))
+    assert as_text(feed.frame.mapInArrow(feed.unpack, frame.schema)) == expected
+
+    [(path,)] = feed.frame.collect()
+    assert Path(path).parent.is_dir()
+    assert not Path(path).exists()
+
+
 def test_a_shuffled_input_and_a_derived_result_work_until_they_are_dropped(spark, scores):
     def cached() -> int:
         gc.collect()
@@ -203,7 +241,7 @@ def test_a_changed_partition_is_refused_from_its_first_row(spark, tmp_path):
         ranked.head()
     for other_length in ("5 6", "5 6 7 8"):
         source.write_text(other_length)
-        with pytest.raises(Exception, match="Can only zip RDDs with same number of elements"):
+        with pytest.raises(Exception, match="a partition has changed since it was ranked"):
             ranked.collect()
 
 

@@ -12,7 +12,7 @@ import pytest
 from sonik import _native
 from sonik._options import Options
 from sonik._remote import FEWEST_ROWS_FOR_RANKERS, rank_held
-from sonik._spark import channel, coordinator, holder, settings
+from sonik._spark import channel, coordinator, holding, settings
 from spark_cluster import MARK, processes
 from support import eventually
 
@@ -32,7 +32,7 @@ def start(patience_seconds: float = 600, keys_and_ranks: int | None = None):
 
 
 def hold(call, keys=(3, 1)):
-    return holder.hold(call, ["key"], iter([pa.record_batch({"c0": keys, "hash": np.negative(keys)})]))
+    return holding.hold(call, ["key"], iter([pa.record_batch({"c0": keys, "hash": np.negative(keys)})]))
 
 
 def test_tasks_share_one_holder_which_ends_when_the_client_has_vanished():
@@ -56,7 +56,7 @@ def test_a_port_answers_only_to_its_own_calls_secret():
     coordinator.dismiss(call)
 
 
-def test_a_holder_spills_and_every_step_may_run_twice(tmp_path):
+def test_a_holder_spills_and_every_step_may_run_twice(tmp_path, monkeypatch):
     call = start(keys_and_ranks=1 << 20)
     keys = np.random.default_rng(1).permutation(FEWEST_ROWS_FOR_RANKERS)
     held = hold(call, keys)
@@ -69,12 +69,26 @@ def test_a_holder_spills_and_every_step_may_run_twice(tmp_path):
     ranges = coordinator.advance(call, 0, work).ranges
     assert len(ranges) > 1
     assert coordinator.advance(call, 0, work).ranges == ranges
-    summaries = [holder.rank_range(call, task) for task in ranges * 2][: len(ranges)]
+    summaries = holding.rank_ranges(call, ranges * 2)[: len(ranges)]
     for _ in range(2):
         end = coordinator.advance(call, 1, summaries)
         assert end.outcome["rows"] == len(keys)
         assert [record.args for record in end.logged] == [end.outcome]
-    assert holder.take_back(call, held, pa.int64()) == pa.table({"hash": -keys, "rank": keys + 1})
+    expected = pa.table({"hash": -keys, "rank": keys + 1})
+    assert holding.take_back(call, held, pa.int64()) == expected
+    monkeypatch.setattr(holding, "_is_near", lambda _: False)
+    assert holding.take_back(call, held, pa.int64()) == expected
+    assert not list(tmp_path.glob("*/*.ranks"))
+    coordinator.dismiss(call)
+
+
+def test_a_holder_starts_without_the_large_libraries():
+    call = start()
+    hold(call)
+    [process] = processes("sonik._spark.holder")
+    libraries = {part for region in process.memory_maps() for part in Path(region.path).parts}
+    assert "_native.abi3.so" in libraries
+    assert not libraries & {"numpy", "pyarrow"}
     coordinator.dismiss(call)
 
 

@@ -23,7 +23,7 @@ from sonik import _native
 from sonik._remote import Rankers, log
 from sonik._spark import coordinator, settings, tasks
 from sonik._spark.call import Call
-from sonik._spark.partitions import CHANGED, Ranks, spark_type
+from sonik._spark.partitions import CHANGED, Feed, Ranks, spark_type
 
 #: Long enough for a call's tasks to wait behind other jobs. It matters only if the client dies.
 _PATIENCE_SECONDS = 30 * 60
@@ -43,9 +43,9 @@ class Connect:
         # The public `explain` only prints this.
         return str(frame._explain_string())
 
-    def for_holders(self, keys: DataFrame) -> DataFrame:
+    def for_holders(self, keys: DataFrame) -> Feed:
         # A task's number will not do: Spark gives all the rows of a local table the addresses of one partition.
-        return keys.withColumn("address", sql.monotonically_increasing_id())
+        return Feed(keys.withColumn("address", sql.monotonically_increasing_id()))
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[Call]:

@@ -1,15 +1,10 @@
 """What PySpark has no Python API for. Every call into the JVM is here, and each works on Spark 3.5 and 4."""
 
+from collections.abc import Sequence
+from importlib import resources
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql.types import BinaryType, StringType, StructType
-
-# Under any lower limit on bytes, Spark measures its batch again after each row. Fixed-width keys need no limit.
-_LARGE_BATCHES = {
-    "spark.sql.execution.arrow.maxRecordsPerBatch": 1 << 16,
-    "spark.sql.execution.arrow.maxBytesPerBatch": 2**31 - 1,
-}
 
 
 def physical_plan(frame: DataFrame) -> str:
@@ -27,67 +22,51 @@ def collation_key(session: SparkSession, column: str) -> Column:
     return Column(spark_sql.classic.ExpressionUtils.column(spark_sql.catalyst.expressions.CollationKey(text)))
 
 
-def in_large_batches(keys: DataFrame) -> DataFrame:
-    """`keys` in a copy of its session that passes them to Python cheaply. What the user has set is kept."""
-    if any(isinstance(field.dataType, BinaryType | StringType | StructType) for field in keys.schema):
-        return keys
-    session: Any = keys.sparkSession
-    copy = session._jsparkSession.cloneSession()
-    for name, value in _LARGE_BATCHES.items():
-        if session.conf.get(name, None) is None:
-            copy.conf().set(name, str(value))
-    return _frame_of(session, copy, keys._jdf.logicalPlan())
+def map_partitions(helper: str, frame: DataFrame, columns: str, *arguments: object) -> DataFrame:
+    """What the Java file `helper` makes of each partition of `frame`: rows with these `columns`."""
+    session: Any = frame.sparkSession
+    rows = _internal_rows(frame)
+    mapped = rows.rdd().mapPartitionsWithEvaluator(_evaluator(session, helper, arguments), rows.classTag())
+    return _frame_of(session, mapped, _spark_sql(session).types.StructType.fromDDL(columns))
 
 
-def side_by_side(left: DataFrame, right: DataFrame) -> DataFrame:
-    """Row i of each partition of `left`, joined with row i of the same partition of `right`, without an exchange.
+def zip_partitions(helper: str, frame: DataFrame, beside: DataFrame, *arguments: object) -> DataFrame:
+    """The rows of `frame`, as the Java file `helper` changes them with the same partition of `beside`.
 
-    The rows stay in Spark's binary form. As Java objects they would be slow, and lose collations, invalid UTF-8 and
-    the order of maps.
+    They stay in Spark's binary form. As Java objects they would be slow, and lose collations, invalid UTF-8 and the
+    order of maps.
     """
-    session: Any = left.sparkSession
-    pairs = _internal_rows(left).zip(_internal_rows(right)).rdd()
-    halves = _halves(session, pairs, left._jdf.schema(), right._jdf.schema())
-    joined = halves.toDF("left", "right").select("left.*", "right.*")
-    schema = left._jdf.schema()
-    for field in right._jdf.schema().fields():
-        schema = schema.add(field)
-    # Behind an RDD, no rule of the optimiser meets the pairs, which are no value of SQL.
-    is_streaming = False
-    rows = session._jsparkSession.internalCreateDataFrame(_internal_rows(joined).rdd(), schema, is_streaming)
-    return DataFrame(rows, session)
+    session: Any = frame.sparkSession
+    rows = _internal_rows(frame)
+    evaluator = _evaluator(session, helper, arguments)
+    zipped = rows.rdd().zipPartitionsWithEvaluator(_internal_rows(beside).rdd(), evaluator, rows.classTag())
+    return _frame_of(session, zipped, frame._jdf.schema())
 
 
-def _halves(session: Any, pairs: Any, *schemas: Any) -> DataFrame:
-    """Two struct columns that view the halves of each pair of internal rows."""
-    jvm = session._jvm
+def _evaluator(session: Any, helper: str, arguments: Sequence[object]) -> Any:
+    """Spark's runner for the code that it generates. Given ours, it needs neither a jar nor a JDK.
+
+    The executors compile it with Janino. So a helper is the body of a class, and has no lambdas and no generics.
+    """
+    java = session._jvm
     spark_sql = _spark_sql(session)
-    as_seq = jvm.PythonUtils.toSeq
-    # Only the scan beneath this encoder is used, so nothing is serialised.
-    encoder = spark_sql.Encoders.kryo(jvm.java.lang.Class.forName("scala.Tuple2"))
-    scan = session._jsparkSession.createDataset(pairs, encoder).logicalPlan().child()
-    pair = scan.output().head()
-
-    def half(getter: str, schema: Any) -> Any:
-        no_arguments = as_seq([])
-        propagates_null, may_return_null, is_deterministic = False, False, True
-        row = spark_sql.catalyst.expressions.objects.Invoke(
-            pair, getter, schema, no_arguments, no_arguments, propagates_null, may_return_null, is_deterministic
-        )
-        return spark_sql.catalyst.analysis.UnresolvedAlias(row, jvm.scala.Option.empty())
-
-    columns = as_seq([half(getter, schema) for getter, schema in zip(("_1", "_2"), schemas, strict=True)])
-    return _frame_of(session, session._jsparkSession, spark_sql.catalyst.plans.logical.Project(columns, scan))
+    source = resources.files(__package__).joinpath(helper).read_text(encoding="utf-8")
+    no_comments = java.PythonUtils.toScalaMap({})
+    code = spark_sql.catalyst.expressions.codegen.CodeAndComment(source, no_comments)
+    if not session.version.startswith("3."):
+        code = java.scala.util.Right(code)
+    duration = spark_sql.execution.metric.SQLMetrics.createMetric(session.sparkContext._jsc.sc(), "duration")
+    references = java.java.util.ArrayList(arguments).toArray()
+    return spark_sql.execution.WholeStageCodegenEvaluatorFactory(code, duration, references)
 
 
 def _internal_rows(frame: DataFrame) -> Any:
     return frame._jdf.queryExecution().toRdd().toJavaRDD()
 
 
-def _frame_of(session: SparkSession, java_session: Any, plan: Any) -> DataFrame:
-    spark_sql = _spark_sql(session)
-    package = spark_sql if session.version.startswith("3.") else spark_sql.classic
-    return DataFrame(package.Dataset.ofRows(java_session, plan), session)
+def _frame_of(session: Any, rows: Any, schema: Any) -> DataFrame:
+    is_streaming = False
+    return DataFrame(session._jsparkSession.internalCreateDataFrame(rows, schema, is_streaming), session)
 
 
 def _spark_sql(session: Any) -> Any:

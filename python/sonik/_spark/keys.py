@@ -45,7 +45,7 @@ class Keys:
         return sql.xxhash64(*(field.name for field in fields), *(part.isNull() for part in parts[1:]))
 
     def arrow_schema(self) -> pa.Schema:
-        return pa.schema({label: _arrow_type(field.dataType) for label, field in self._fields.items()})
+        return pa.schema({label: arrow_type(field.dataType) for label, field in self._fields.items()})
 
 
 def _ordered(field: types.StructField, label: str, sort_key: SortKey | None) -> Column:
@@ -72,12 +72,12 @@ def _check(field: types.StructField, label: str) -> None:
             )
 
 
-def _arrow_type(kind: types.DataType) -> pa.DataType:
+def arrow_type(kind: types.DataType) -> pa.DataType:
     # Each version of Spark has its own way to be told the zone, which a struct may need too.
     if isinstance(kind, types.TimestampType):
         return pa.timestamp("us", "UTC")
     if isinstance(kind, types.StructType):
-        return pa.struct([(field.name, _arrow_type(field.dataType)) for field in kind.fields])
+        return pa.struct([(field.name, arrow_type(field.dataType)) for field in kind.fields])
     return to_arrow_type(kind)
 
 

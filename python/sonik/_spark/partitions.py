@@ -5,12 +5,13 @@ known by the address of its first row.
 """
 
 import itertools
+import math
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 from pyspark import TaskContext
@@ -18,18 +19,34 @@ from pyspark.sql import DataFrame, SparkSession
 
 from sonik._checkpoint import Checkpoint
 from sonik._remote import Rankers
-from sonik._spark import holder, tasks
+from sonik._spark import holding, tasks
 from sonik._spark.call import Call
-from sonik._spark.holder import Held
+from sonik._spark.holding import Held
 from sonik._spark.settings import RANGE_BYTES
 
 #: An address has this many bits for the row's place in its partition.
 PLACE_BITS = 33
 
+#: To start and end a Python task takes about half as long as to rank a range.
+_MOST_RANGES_PER_TASK = 4
+#: One task's range is ranked while the other's planes are on their way.
+_FEWEST_TASKS_PER_HOLDER = 2
+
 CHANGED = (
     "sonik: a partition has changed since it was ranked, so its ranks no longer fit. "
     "Rank it again, after localCheckpoint() if it differs each time that it is computed"
 )
+
+
+Batches = Iterator[pa.RecordBatch]
+
+
+class Feed(NamedTuple):
+    """Keys on their way to the holders."""
+
+    frame: DataFrame
+    #: Turns a partition of `frame` into a column for each key, and then perhaps `hash` and `address`.
+    unpack: Callable[[Batches], Batches] = iter
 
 
 class Ranks(Protocol):
@@ -61,7 +78,7 @@ class InHolders:
 
     def read(self, partition: int) -> pa.Table:
         with tasks.reporting():
-            return holder.take_back(self.call, self.held[partition], self.rank_type)
+            return holding.take_back(self.call, self.held[partition], self.rank_type)
 
 
 @dataclass(frozen=True)
@@ -76,14 +93,14 @@ class InCheckpoint:
         return self.checkpoint.read(partition)
 
 
-def hand_over(call: Call, keys: DataFrame, labels: list[str]) -> tuple[DataFrame, dict[int, Held]]:
-    """Gives each partition of `keys` to a holder. It has a column for each label, then perhaps `hash` and `address`.
+def hand_over(call: Call, keys: Feed, labels: list[str]) -> tuple[DataFrame, dict[int, Held]]:
+    """Gives each partition of `keys` to a holder. It has a key for each of the `labels`.
 
     Returns a frame with the same partitions, in which each that was held has one row with its address as `partition`;
     and where those are held, in order. While that frame lives, dynamic allocation spares the holders' executors, and
     tasks that read it run beside their holder.
     """
-    receipts = keys.mapInArrow(partial(_hand_over, call, labels), "partition long, held binary")
+    receipts = keys.frame.mapInArrow(partial(_hand_over, call, labels, keys.unpack), "partition long, held binary")
     receipts = receipts.localCheckpoint(eager=False)
     # Two attempts of a task may both have stored a receipt. Only those that are collected here count.
     held = {row.partition: pickle.loads(row.held) for row in sorted(receipts.collect())}
@@ -92,8 +109,8 @@ def hand_over(call: Call, keys: DataFrame, labels: list[str]) -> tuple[DataFrame
 
 def rankers(session: SparkSession, call: Call, held: dict[int, Held]) -> Rankers:
     """Spark's tasks as rankers. A holder uses all its executor's cores for a range, so it counts as one."""
-    holders = {partition.holder for partition in held.values()}
-    return Rankers(len(holders), RANGE_BYTES, partial(tasks.run, session, partial(holder.rank_range, call)))
+    holders = len({partition.holder for partition in held.values()})
+    return Rankers(holders, RANGE_BYTES, partial(_rank_ranges, session, call, holders))
 
 
 def save(ranks: InHolders, anchors: DataFrame, checkpoint: Checkpoint) -> InCheckpoint:
@@ -106,13 +123,20 @@ def spark_type(rank_type: pa.DataType) -> str:
     return "double" if rank_type == pa.float64() else "long"
 
 
-def _hand_over(call: Call, labels: list[str], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _rank_ranges(session: SparkSession, call: Call, holders: int, ranges: list[bytes]) -> list[bytes]:
+    size = min(math.ceil(len(ranges) / (holders * _FEWEST_TASKS_PER_HOLDER)), _MOST_RANGES_PER_TASK)
+    shares = [ranges[start : start + size] for start in range(0, len(ranges), size)]
+    summaries = tasks.run(session, partial(holding.rank_ranges, call), shares)
+    return list(itertools.chain.from_iterable(summaries))
+
+
+def _hand_over(call: Call, labels: list[str], unpack: Callable[[Batches], Batches], batches: Batches) -> Batches:
     with tasks.reporting(), call.attended():
-        filled = filter(len, batches)
+        filled = filter(len, unpack(batches))
         first = next(filled, None)
         if first is None:
             return
-        held = holder.hold(call, labels, itertools.chain([first], filled))
+        held = holding.hold(call, labels, itertools.chain([first], filled))
     yield pa.record_batch({"partition": [_address(first)], "held": [pickle.dumps(held)]})
 
 
@@ -124,7 +148,7 @@ def _address(first: pa.RecordBatch) -> int:
     return context.partitionId() << PLACE_BITS
 
 
-def _save(ranks: InHolders, checkpoint: Checkpoint, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _save(ranks: InHolders, checkpoint: Checkpoint, batches: Batches) -> Batches:
     with ranks.attended():
         for batch in batches:
             for partition in batch["partition"].to_pylist():

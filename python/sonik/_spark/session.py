@@ -12,7 +12,7 @@ from sonik._spark.call import Call
 from sonik._spark.classic import Classic
 from sonik._spark.connect import Connect
 from sonik._spark.keys import SortKey
-from sonik._spark.partitions import Ranks
+from sonik._spark.partitions import Feed, Ranks
 
 
 class Session(Protocol):
@@ -21,7 +21,7 @@ class Session(Protocol):
 
     def physical_plan(self, frame: DataFrame) -> str: ...
 
-    def for_holders(self, keys: DataFrame) -> DataFrame:
+    def for_holders(self, keys: DataFrame) -> Feed:
         """`keys` as `partitions.hand_over` takes them."""
 
     def calling(self) -> AbstractContextManager[Call]:
