@@ -10,8 +10,6 @@ pub(super) struct Classifier {
     /// Each with the index of its key among those that are loaded.
     fields: Vec<(usize, Field)>,
     cuts: Vec<Cut>,
-    /// The first 64 bits of each cut.
-    cut_heads: Vec<u64>,
     table: CutTable,
     /// The bits in the longest cut.
     longest: u64,
@@ -22,7 +20,7 @@ impl Classifier {
         let cut_heads: Vec<u64> = cuts.iter().map(|cut| cut.bits(0, 64)).collect();
         let table = CutTable::new(&cut_heads);
         let longest = cuts.iter().map(Cut::length).max().unwrap_or(0);
-        Self { fields, cuts, cut_heads, table, longest }
+        Self { fields, cuts, table, longest }
     }
 
     /// The range of each of the `rows` rows, given one part of each key.
@@ -62,7 +60,7 @@ impl Classifier {
         let mut key = Prefix::default();
         for (row, (&head, range)) in heads.iter().zip(ranges).enumerate() {
             let Some(last) = usize::from(*range).checked_sub(1) else { continue };
-            if self.cut_heads[last] != head || self.cuts[last].bytes().len() <= 8 {
+            if self.table.head_of(last) != head || self.cuts[last].bytes().len() <= 8 {
                 continue;
             }
             key.clear();

@@ -66,6 +66,11 @@ impl CutTable {
         Self { cuts: [cuts, &[u64::MAX]].concat(), scale, cuts_before }
     }
 
+    /// The first 64 bits of the cut at `index`.
+    pub(super) fn head_of(&self, index: usize) -> u64 {
+        self.cuts[index]
+    }
+
     /// For each of the `heads`, the number of cuts that are not above it.
     pub(super) fn cuts_up_to(&self, heads: PlainHeads) -> Vec<u16> {
         // Each scale gets a loop of its own.

@@ -36,6 +36,12 @@ pub(crate) fn take(part: &KeyPart, rows: &[u16]) -> KeyPart {
     KeyPart { values, present: part.present.as_ref().map(|present| NullBuffer::new(take_bits(present))) }
 }
 
+/// All rows of several parts of one key, one after another. There is at least one part.
+pub(crate) fn concatenate_whole(parts: &[KeyPart]) -> KeyPart {
+    let slices: Vec<_> = parts.iter().map(|part| (part, 0..part.rows())).collect();
+    concatenate(&slices)
+}
+
 /// Some rows of each of several parts of one key, one after another. There is at least one part.
 pub(crate) fn concatenate(slices: &[(&KeyPart, Range<usize>)]) -> KeyPart {
     let rows = slices.iter().map(|(_, rows)| rows.len()).sum();

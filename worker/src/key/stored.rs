@@ -121,7 +121,7 @@ impl StoredPart {
         for row in picked.iter().map(|&index| rows.start + usize::from(index)) {
             parts.push(self.load(row..row + 1)?);
         }
-        Ok(part::concatenate(&parts.iter().map(|part| (part, 0..part.rows())).collect::<Vec<_>>()))
+        Ok(part::concatenate_whole(&parts))
     }
 
     /// All its rows, if they are codes.

@@ -71,7 +71,7 @@ impl Block<'_> {
             taken.push(part::take(&part, &own.map(|row| (row - start) as u16).collect::<Vec<_>>()));
             start = end;
         }
-        Ok(part::concatenate(&taken.iter().map(|part| (part, 0..part.rows())).collect::<Vec<_>>()))
+        Ok(part::concatenate_whole(&taken))
     }
 }
 
