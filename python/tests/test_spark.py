@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 import sonik.spark
 from pyspark import TaskContext
@@ -183,6 +184,10 @@ def test_dumped_keys_are_not_converted(spark):
         "double": ["-0.0", "NaN", "-Infinity"],
         "decimal(18, 3)": ["-999999999999999.999", "0.001"],
         "decimal(2, 2)": ["-0.01", "0.99"],
+        "decimal(19, 0)": ["-9999999999999999999", "128"],
+        "decimal(38, 2)": ["-" + "9" * 36 + ".99", "9" * 36, "0", "-0.01", "-1.28"],
+        "string": ["", "ä" * 9, "eight ch"],
+        "binary": ["", "x"],
         "date": ["0001-01-01", "1582-10-10"],
         "timestamp": ["1582-10-10 01:02:03.000004", "2020-11-01 01:30:00-08:00"],
         "timestamp_ntz": ["1969-12-31 23:59:59.999999", "2020-03-08 02:30:00"],
@@ -191,11 +196,10 @@ def test_dumped_keys_are_not_converted(spark):
     # Enough fields for a second word of null flags. Each has its nulls in other rows than its neighbours.
     fields = [
         f"cast(get(array({', '.join(map(repr, texts))}), int(id + {index}) % {len(texts) + 1}) as {kind}) as c{index}"
-        for index, (kind, texts) in enumerate(list(values.items()) * 5)
+        for index, (kind, texts) in enumerate(list(values.items()) * 4)
     ]
-    frame = spark.range(0, 4, 1, 1).selectExpr(*fields)
+    frame = spark.range(0, 6, 1, 1).selectExpr(*fields)
     assert dump.serves(frame)
-    assert not dump.serves(spark.sql("select cast(1 as decimal(19, 0))"))
 
     def as_text(of: DataFrame) -> list:
         return of.select([column.cast("string") for column in of]).collect()
@@ -205,9 +209,27 @@ def test_dumped_keys_are_not_converted(spark):
     assert all(len(set(column)) > 2 for column in zip(*expected, strict=True))
     assert as_text(feed.frame.mapInArrow(feed.unpack, frame.schema)) == expected
 
-    [(path,)] = feed.frame.collect()
+
+def test_a_dump_has_blocks_of_bounded_size_and_ends_with_its_task(spark):
+    length = 2**20
+    paths, unpack = dump.feed(spark.range(0, 9, 1, 1).selectExpr(f"repeat(string(id), {length}) as text"))
+
+    def describe(batches):
+        for block in unpack(batches):
+            texts = block["text"].to_pylist()
+            assert all(text == text[0] * length for text in texts)
+            yield pa.record_batch({"firsts": ["".join(text[0] for text in texts)]})
+
+    assert paths.mapInArrow(describe, "firsts string").collect() == [("0123",), ("4567",), ("8",)]
+    [(path,)] = paths.collect()
     assert Path(path).parent.is_dir()
     assert not Path(path).exists()
+
+
+def test_keys_that_cannot_be_dumped_take_sparks_own_way(spark):
+    frame = spark.range(0, 4, 1, 2).selectExpr("struct(id % 2 as parity, string(-id) as text) as key")
+    assert not dump.serves(frame)
+    assert ranks(sonik.spark.rank(frame)) == [2, 3, 1, 4]
 
 
 def test_a_shuffled_input_and_a_derived_result_work_until_they_are_dropped(spark, scores):
