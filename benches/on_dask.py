@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import sonik
 from distributed import Client
-from race import Results, Route, Traffic, at_scale, narrow_and_wide
+from race import COPY, Results, Route, Traffic, at_scale, narrow_and_wide
 
 
 def measure(rows: int, scratch: Path) -> Results:
@@ -41,11 +41,16 @@ def dask_routes(traffic: Traffic, scratch: Path) -> Iterator[dict[str, Route]]:
             ranked.to_parquet(out, write_index=False)
             return sent() - before
 
+        def copy(source: Path, out: Path) -> int:
+            frame = dd.read_parquet(source)
+            frame.assign(rank=frame["id"] + 1).to_parquet(out, write_index=False)
+            return 0
+
         def ours(source: Path, out: Path) -> int:
             sonik.dask.rank(dd.read_parquet(source), by="score", method="min").to_parquet(out, write_index=False)
             return traffic.latest
 
-        yield {"sort_values": sort_and_count, "sonik": ours}
+        yield {"sort_values": sort_and_count, COPY: copy, "sonik": ours}
 
 
 def bytes_sent(dask_worker: Any) -> int:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import sonik
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as sql
-from race import Figures, Results, Route, Table, Traffic, at_scale, expect, narrow_and_wide, with_ratios
+from race import COPY, Figures, Results, Route, Table, Traffic, at_scale, expect, narrow_and_wide, with_ratios
 
 #: The recipe's buckets: several for each core, so that none is left idle.
 BUCKETS = 8
@@ -88,8 +88,14 @@ def routes(spark: SparkSession, traffic: Traffic) -> dict[str, Route]:
         sonik.spark.rank(spark.read.parquet(str(source)), by="score", method="min").write.parquet(str(out))
         return traffic.latest
 
-    # Spark ends its Python workers once they have been idle for a minute, as they are during the peers' turns.
-    return {"window": peer(by_one_window), "recipe": peer(by_buckets), "sonik after a pause": ours, "sonik": ours}
+    return {
+        "window": peer(by_one_window),
+        "recipe": peer(by_buckets),
+        COPY: peer(lambda frame: frame.withColumn("rank", sql.col("id") + 1)),
+        # Spark ends its Python workers once they have been idle for a minute, as they are during the peers' turns.
+        "sonik after a pause": ours,
+        "sonik": ours,
+    }
 
 
 def shuffled_bytes(spark: SparkSession) -> int:

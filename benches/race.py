@@ -18,6 +18,9 @@ Results = Iterator[tuple[str, Figures]]
 #: Ranks the Parquet files of one folder into another. Returns the bytes that it shuffled, or sent as planes and ranks.
 Route = Callable[[Path, Path], int]
 
+#: The route that ranks nothing, and writes `id + 1` as each row's rank. No way to rank can be faster.
+COPY = "copy"
+
 SHARDS = 8
 #: A wide row has this many more columns: integers, floats and text in turn.
 PAYLOAD_COLUMNS = 9
@@ -55,7 +58,8 @@ class Table:
         expect(set(result.collect_schema()) == self.columns, f"{route} wrote other columns")
         written, ranks = result.select("id", "rank").collect(), np.zeros_like(self.ranks)
         ranks[written["id"].to_numpy()] = written["rank"].to_numpy()
-        expect(len(written) == len(ranks) and np.array_equal(ranks, self.ranks), f"{route} gave different ranks")
+        expected = np.arange(len(ranks)) + 1 if route == COPY else self.ranks
+        expect(len(written) == len(ranks) and np.array_equal(ranks, expected), f"{route} gave different ranks")
 
 
 class Traffic(logging.Handler):
