@@ -232,6 +232,14 @@ def test_keys_that_cannot_be_dumped_take_sparks_own_way(spark):
     assert ranks(sonik.spark.rank(frame)) == [2, 3, 1, 4]
 
 
+def test_the_helpers_compile_with_sparks_other_compiler(spark):
+    spark.conf.set("spark.sql.codegen.compiler", "jdk")
+    try:
+        assert ranks(sonik.spark.rank(spark.range(0, 3, 1, 1), by="id:desc")) == [3, 2, 1]
+    finally:
+        spark.conf.unset("spark.sql.codegen.compiler")
+
+
 def test_a_shuffled_input_and_a_derived_result_work_until_they_are_dropped(spark, scores):
     def cached() -> int:
         gc.collect()

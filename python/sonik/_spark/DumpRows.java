@@ -1,7 +1,3 @@
-// Writes a partition's rows to a file on the executor's disk, and yields its path. The file ends with the task.
-//
-// dump.py describes the file.
-
 import java.io.DataOutputStream;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -22,6 +18,9 @@ import org.apache.spark.util.TaskCompletionListener;
 import org.apache.spark.util.Utils;
 import scala.collection.Iterator;
 
+// Writes a partition's rows to a file on the executor's disk, and yields its path. The file ends with the task.
+//
+// dump.py describes the file.
 public Object generate(Object[] references) {
     return new DumpRows((String) references[0]);
 }

@@ -1,11 +1,10 @@
-// Fills the last two fields of each row with the hash that its key had when it was ranked, and with its rank.
-
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.execution.BufferedRowIterator;
 import org.apache.spark.unsafe.Platform;
 import scala.collection.Iterator;
 
+// Fills the last two fields of each row with the hash that its key had when it was ranked, and with its rank.
 public Object generate(Object[] references) {
     return new FillRanks((String) references[0]);
 }

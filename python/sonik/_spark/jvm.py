@@ -46,7 +46,8 @@ def zip_partitions(helper: str, frame: DataFrame, beside: DataFrame, *arguments:
 def _evaluator(session: Any, helper: str, arguments: Sequence[object]) -> Any:
     """Spark's runner for the code that it generates. Given ours, it needs neither a jar nor a JDK.
 
-    The executors compile it with Janino. So a helper is the body of a class, and has no lambdas and no generics.
+    A helper is the body of a class, after its imports, which nothing may precede. The executors usually compile it with
+    Janino, which knows no lambdas and no generics.
     """
     java = session._jvm
     spark_sql = _spark_sql(session)
