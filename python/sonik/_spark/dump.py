@@ -1,4 +1,4 @@
-"""Keys that leave the JVM as a file, which DumpRows.java writes. Spark's own way to Python is several times slower.
+"""Keys that leave the JVM as a file, which DumpRows.java writes. Spark's own way takes up to three times as long.
 
 The file is a series of blocks. Each has:
 
@@ -21,16 +21,23 @@ from sonik._spark import jvm
 from sonik._spark.keys import arrow_type
 from sonik._spark.partitions import Batches, Feed
 
-_SERVED = (
+#: Not their subclasses: a type that Spark adds may lie otherwise in a row.
+_SERVED = {
     types.BinaryType,
     types.BooleanType,
+    types.ByteType,
     types.DateType,
     types.DayTimeIntervalType,
-    types.NumericType,
+    types.DecimalType,
+    types.DoubleType,
+    types.FloatType,
+    types.IntegerType,
+    types.LongType,
+    types.ShortType,
     types.StringType,
     types.TimestampNTZType,
     types.TimestampType,
-)
+}
 _MOST_DIGITS_IN_A_WORD = 18
 _WORD_BYTES = 8
 _COUNT_BYTES = 4
@@ -45,7 +52,7 @@ class _Form(StrEnum):
 
 
 def serves(keys: DataFrame) -> bool:
-    return all(isinstance(field.dataType, _SERVED) for field in keys.schema)
+    return all(type(field.dataType) in _SERVED for field in keys.schema)
 
 
 def feed(keys: DataFrame) -> Feed:
